@@ -1,0 +1,1 @@
+"""An XTCE-compatible mission database."""

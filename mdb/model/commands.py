@@ -1,0 +1,87 @@
+"""Commands, onboard tables and event definitions."""
+
+from dataclasses import dataclass
+
+from mdb.model.conditions import Condition, Quantity
+from mdb.model.containers import BaseEntry, ContainerEntry, FaultyEntry, ParameterEntry
+from mdb.model.items import Item
+from mdb.model.types import DataType
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Argument(Item):
+    type: DataType
+    initial_value: str | None = None  # wins over the type's
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ArgumentEntry(BaseEntry):
+    argument: str
+    dimensions: tuple[Quantity, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FixedEntry(BaseEntry):
+    """The rightmost `bits` bits of `value`, padded with zeros on the left."""
+
+    value: bytes
+    bits: int
+    name: str = ""
+
+
+CommandEntry = ArgumentEntry | FixedEntry | ParameterEntry | ContainerEntry | FaultyEntry
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CommandContainer(Item):
+    """A command's own layout, or one that commands share. Its base and sub-containers may be telemetry's."""
+
+    entries: tuple[CommandEntry, ...] = ()
+    base: str | None = None
+    restriction: Condition | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CommandFrame:
+    """Marks the argument bytes inside a layout of opcode, size and padding, so that a mission can reframe them."""
+
+    opcode: int
+    start: int  # bytes
+    size: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Command(Item):
+    """Arguments and entries are inherited from `base`, whose entries come first."""
+
+    arguments: tuple[Argument, ...] = ()
+    container: CommandContainer | None = None
+    base: str | None = None
+    assignments: tuple[tuple[str, str], ...] = ()  # inherited argument, and its value as a person types it
+    abstract: bool = False
+    significance: str = ""  # the default consequence level
+    frame: CommandFrame | None = None
+    fault: str | None = None  # why it, and whatever inherits from it, is never encoded
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Column(Item):
+    type: DataType
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Table(Item):
+    """Header columns, then rows, back to back, padded with zeros to `size` bytes."""
+
+    header: tuple[Column, ...] = ()
+    columns: tuple[Column, ...] = ()
+    delimiter: str = ","
+    uptype: int | None = None
+    size: int | None = None
+    fault: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Event(Item):
+    code: int
+    message: str = ""

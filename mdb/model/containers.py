@@ -1,0 +1,93 @@
+"""Packet layouts."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from mdb.model.conditions import Condition, Quantity
+from mdb.model.expressions import Expression, ParameterRef
+from mdb.model.findings import Source
+from mdb.model.items import Annotation, Item
+
+
+class Anchor(StrEnum):
+    PREVIOUS = "previous"  # from the end of the previous entry
+    START = "start"  # from the start of the packet, or of the sub-container
+    END = "end"  # back from the container's end to the entry's start
+
+
+@dataclass(frozen=True, slots=True)
+class Repeat:
+    count: Quantity  # the total; 0 is none
+    gap: Quantity = 0  # bits between one and the next
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BaseEntry:
+    anchor: Anchor = Anchor.PREVIOUS
+    offset: Quantity = 0  # bits
+    repeat: Repeat | None = None
+    condition: Condition | None = None  # unless it holds, the entry is skipped together with its offset
+    summary: str = ""
+    annotations: tuple[Annotation, ...] = ()
+    source: Source | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ParameterEntry(BaseEntry):
+    parameter: str
+    dimensions: tuple[Quantity, ...] = ()  # replace those of an array type
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ContainerEntry(BaseEntry):
+    """Extraction begins at the container's topmost base, with offsets restarting at 0, and descends from there."""
+
+    container: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IndirectEntry(BaseEntry):
+    """The selector's latest value, as text, is an alias in `namespace`, or with none a qualified name."""
+
+    selector: ParameterRef
+    namespace: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FaultyEntry(BaseEntry):
+    """Stands for an entry that could not be read. Decoding stops there; in a record, only it is lost."""
+
+    reason: str
+
+
+Entry = ParameterEntry | ContainerEntry | IndirectEntry | FaultyEntry
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Derivation:
+    """A record's computed value, in Python's arithmetic. Its parameter's type has no encoding and no calibrator."""
+
+    parameter: str
+    expression: Expression
+    condition: Condition | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Container(Item):
+    """A sequence is extracted entry by entry, and a reference sees what came before, in this packet or earlier.
+
+    A `record` holds only unrepeated parameter entries of fixed size, at fixed offsets from its start, each
+    parameter once. Its conditions and formulas see all its entries and derivations of this packet, in any order,
+    and no earlier ones save through `history`. An entry's condition may test that entry's own value. A short
+    packet loses only the entries past its end.
+    """
+
+    entries: tuple[Entry, ...] = ()
+    base: str | None = None
+    restriction: Condition | None = None
+    abstract: bool = False
+    size: Quantity | None = None  # bits that it takes as a sub-container, where declared
+    min_rate: float | None = None  # packets a second; its values expire when it is overdue
+    record: bool = False
+    derivations: tuple[Derivation, ...] = ()
+    history: tuple[str, ...] = ()  # parameters, updated in this order before anything else is evaluated

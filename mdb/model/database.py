@@ -1,0 +1,76 @@
+"""A whole mission database."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from mdb.model.algorithms import Algorithm
+from mdb.model.commands import Command, CommandContainer, Event, Table
+from mdb.model.containers import Container
+from mdb.model.findings import Finding
+from mdb.model.items import SpaceSystem
+from mdb.model.types import DataType, Parameter
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LoadOptions:
+    """The operator's choices on reading a dictionary. A format ignores those that are not its own."""
+
+    mounts: tuple[tuple[str, str], ...] = ()  # a file, and the space system to put its top one under
+    system: str | None = None  # the name for the top space system, where the format has none
+    gps_time: bool = False  # AIT times are true GPS time, so leap seconds apply
+    header_bytes: int | None = None  # bytes of a CCSDS packet before byte 0 of an AIT definition
+    validate: bool = False  # also check each file against its format's schema
+    # These two run a user's code, so they are never taken from a stored or uploaded dictionary.
+    functions: str | None = None  # a Python module, or its file, whose functions equations may call
+    allow_scripts: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Origin:
+    """Everything needed to load the same database again with no disk: `files` holds includes too."""
+
+    paths: tuple[str, ...] = ()
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    options: LoadOptions = LoadOptions()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Database:
+    """Items by qualified name, in document order.
+
+    Every name that an item refers to is here, and neither inheritance nor types have cycles: a reader turns
+    what it cannot resolve into a finding and a faulty stand-in.
+    """
+
+    systems: Mapping[str, SpaceSystem] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    containers: Mapping[str, Container] = field(default_factory=dict)
+    algorithms: Mapping[str, Algorithm] = field(default_factory=dict)
+    commands: Mapping[str, Command] = field(default_factory=dict)
+    command_containers: Mapping[str, CommandContainer] = field(default_factory=dict)  # the shared ones
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    events: Mapping[str, Event] = field(default_factory=dict)
+    # Named types, used or not. Items hold their types themselves.
+    parameter_types: Mapping[str, DataType] = field(default_factory=dict)
+    argument_types: Mapping[str, DataType] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = field(default=(), compare=False)
+    origin: Origin = field(default=Origin(), compare=False)
+
+    def __repr__(self) -> str:
+        counts = (f"{len(getattr(self, kind))} {kind}" for kind in ("parameters", "containers", "commands", "tables"))
+        return f"<Database: {', '.join(counts)}>"
+
+    def children(self) -> dict[str, list[Container]]:
+        """The direct inheritors of each container, in document order."""
+        children: dict[str, list[Container]] = {name: [] for name in self.containers}
+        for container in self.containers.values():
+            if container.base is not None:
+                children[container.base].append(container)
+        return children
+
+    def lineage(self, name: str) -> list[Container]:
+        """A container's bases from the topmost down, and then itself."""
+        chain = [self.containers[name]]
+        while chain[-1].base is not None:
+            chain.append(self.containers[chain[-1].base])
+        return chain[::-1]

@@ -1,0 +1,93 @@
+"""How a raw value lies in the bits. Sizes are in bits."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from mdb.model.algorithms import Script
+from mdb.model.conditions import Quantity
+
+
+class ByteOrder(StrEnum):
+    BIG = "big"
+    # Off a byte boundary, bits count from the least significant of each byte: the field is
+    # (the packet as one little-endian integer >> position) & mask.
+    LITTLE = "little"
+
+
+class IntegerForm(StrEnum):
+    UNSIGNED = "unsigned"
+    TWOS_COMPLEMENT = "twos-complement"
+    ONES_COMPLEMENT = "ones-complement"
+    SIGN_MAGNITUDE = "sign-magnitude"
+    BCD = "bcd"  # a decimal digit in each byte
+    PACKED_BCD = "packed-bcd"  # a decimal digit in each four bits; the last may be a sign, A to F
+
+
+class FloatForm(StrEnum):
+    IEEE_754 = "ieee-754"  # 16, 32 or 64 bits
+    MIL_1750A = "mil-1750a"  # 32 or 48 bits
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NumberEncoding:
+    bits: int
+    # A tuple gives the significance of each byte as it comes, 0 being the least.
+    byte_order: ByteOrder | tuple[int, ...] = ByteOrder.BIG
+    # Bits come least significant first: within each byte of a whole-byte field, else across the field.
+    reverse_bits: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IntegerEncoding(NumberEncoding):
+    form: IntegerForm = IntegerForm.UNSIGNED
+    # The raw value is (number & mask) >> the mask's trailing zeros, and is never negative.
+    mask: int | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FloatEncoding(NumberEncoding):
+    form: FloatForm = FloatForm.IEEE_754
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SecondsEncoding:
+    """Unsigned big-endian whole seconds, then ticks. The raw value is their sum in seconds, as a float."""
+
+    whole_bits: int
+    tick_bits: int
+    ticks_per_second: int
+
+    @property
+    def bits(self) -> int:
+        return self.whole_bits + self.tick_bits
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StringEncoding:
+    """A buffer of `size`, consumed whole, holds the content; with no size, the content alone is consumed.
+
+    The content ends at `terminator`, or has its length in bytes in `length_bits` leading bits, or fills the buffer.
+    """
+
+    size: Quantity | None = None
+    terminator: bytes | None = None
+    length_bits: int | None = None
+    max_bits: int | None = None
+    charset: str = "utf-8"  # a Python codec name; `utf-16` and `utf-32` follow a byte-order mark, else `byte_order`
+    byte_order: ByteOrder = ByteOrder.BIG  # also that of the leading length
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BinaryEncoding:
+    size: Quantity
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CustomEncoding:
+    """A user's Python finds the size and the raw value. `declared` is the encoding stated beside it, if any."""
+
+    decoder: Script
+    declared: BinaryEncoding | None = None
+
+
+Encoding = IntegerEncoding | FloatEncoding | SecondsEncoding | StringEncoding | BinaryEncoding | CustomEncoding

@@ -1,0 +1,110 @@
+"""The database as a networkx graph of inheritance, inclusion and dependency.
+
+A node is (kind, qualified name), and an edge leads from an item to one that it needs, keyed by a `Relation`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import StrEnum
+
+import networkx as nx
+
+from mdb.model.algorithms import Algorithm, MathAlgorithm
+from mdb.model.commands import CommandContainer
+from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
+from mdb.model.database import Database
+from mdb.model.expressions import History, ParameterRef
+from mdb.model.traversal import nodes
+
+Node = tuple[str, str]
+
+
+class Relation(StrEnum):
+    INHERITS = "inherits"  # container or command -> its base
+    INCLUDES = "includes"  # container or command -> a parameter or sub-container in it
+    DEPENDS = "depends"  # anything -> a value that it reads; a computed parameter -> its algorithm
+
+
+Edge = tuple[Node, Node, Relation]
+
+
+def build_graph(database: Database) -> nx.MultiDiGraph[Node]:
+    graph: nx.MultiDiGraph[Node] = nx.MultiDiGraph()
+    for kind in ("parameter", "container", "algorithm", "command", "command_container"):
+        graph.add_nodes_from((kind, name) for name in getattr(database, f"{kind}s"))
+    for source, target, relation in _edges(database):
+        graph.add_edge(source, target, key=relation)
+    return graph
+
+
+def parameters_read(part: object) -> list[str]:
+    """The parameters that any reference in this part of the model reads."""
+    return [reference.parameter for reference in nodes(part, ParameterRef)] + [
+        reference.parameter for reference in nodes(part, History)
+    ]
+
+
+def outputs_of(algorithm: Algorithm) -> list[str]:
+    if isinstance(algorithm, MathAlgorithm):
+        return [algorithm.output]
+    return [output.parameter for output in algorithm.outputs]
+
+
+def indirect_targets(database: Database, entry: IndirectEntry) -> dict[str, str]:
+    """The parameter that each text of the selector chooses."""
+    if entry.namespace is None:
+        return {name: name for name in database.parameters}
+    return {
+        alias.name: parameter.name
+        for parameter in reversed(list(database.parameters.values()))
+        for alias in parameter.aliases
+        if alias.namespace == entry.namespace
+    }
+
+
+def _reads(node: Node, part: object) -> Iterator[Edge]:
+    return ((node, ("parameter", name), Relation.DEPENDS) for name in parameters_read(part))
+
+
+def _edges(database: Database) -> Iterator[Edge]:
+    for parameter in database.parameters.values():
+        yield from _reads(("parameter", parameter.name), (parameter.type, parameter.valid_when))
+    for container in database.containers.values():
+        yield from _layout_edges(database, ("container", container.name), container)
+        for derivation in container.derivations:
+            yield ("container", container.name), ("parameter", derivation.parameter), Relation.INCLUDES
+            yield from _reads(("parameter", derivation.parameter), derivation)
+    for algorithm in database.algorithms.values():
+        node = ("algorithm", algorithm.name)
+        yield from _reads(node, algorithm)
+        yield from ((node, ("parameter", name), Relation.DEPENDS) for name in algorithm.triggers.parameters)
+        yield from ((node, ("container", name), Relation.DEPENDS) for name in algorithm.triggers.containers)
+        yield from ((("parameter", name), node, Relation.DEPENDS) for name in outputs_of(algorithm))
+    for shared in database.command_containers.values():
+        yield from _layout_edges(database, ("command_container", shared.name), shared)
+    for command in database.commands.values():
+        if command.base is not None:
+            yield ("command", command.name), ("command", command.base), Relation.INHERITS
+        if command.container is not None:
+            yield from _layout_edges(database, ("command", command.name), command.container)
+
+
+def _layout_edges(database: Database, node: Node, layout: Container | CommandContainer) -> Iterator[Edge]:
+    def edge_to_layout(name: str, relation: Relation) -> Iterator[Edge]:
+        if name in database.containers:
+            yield node, ("container", name), relation
+        elif name in database.command_containers:
+            yield node, ("command_container", name), relation
+
+    if layout.base is not None:
+        yield from edge_to_layout(layout.base, Relation.INHERITS)
+    yield from _reads(node, (layout.restriction, layout.entries, getattr(layout, "size", None)))
+    for entry in layout.entries:
+        if isinstance(entry, ParameterEntry):
+            yield node, ("parameter", entry.parameter), Relation.INCLUDES
+        elif isinstance(entry, ContainerEntry):
+            yield from edge_to_layout(entry.container, Relation.INCLUDES)
+        elif isinstance(entry, IndirectEntry):
+            for name in indirect_targets(database, entry).values():
+                yield node, ("parameter", name), Relation.INCLUDES

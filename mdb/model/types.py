@@ -1,0 +1,159 @@
+"""One family of types for parameters, command arguments and table columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mdb.model.alarms import Alarm, ContextAlarm, Interval
+from mdb.model.calibrators import Calibrator, ContextCalibrator
+from mdb.model.conditions import Condition, Quantity
+from mdb.model.encodings import Encoding
+from mdb.model.expressions import ParameterRef, Path
+from mdb.model.items import Item
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    text: str
+    description: str = ""
+    power: float = 1
+    factor: str = "1"
+    form: str = "calibrated"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BaseType(Item):
+    """A type is complete: whatever it inherits from a base type is filled in."""
+
+    initial_value: str | None = None  # an engineering value as a person types it; JSON for arrays and aggregates
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ScalarType(BaseType):
+    encoding: Encoding | None = None  # `None` for a value that is computed, never extracted
+    units: tuple[Unit, ...] = ()
+    # The first context that holds, else the default, else none.
+    calibrator: Calibrator | None = None
+    context_calibrators: tuple[ContextCalibrator, ...] = ()
+    # A value is valid in any one of the ranges.
+    valid_ranges: tuple[Interval, ...] = ()
+    valid_ranges_are_raw: bool = False
+    # The first context that holds replaces the default.
+    alarm: Alarm | None = None
+    context_alarms: tuple[ContextAlarm, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IntegerType(ScalarType):
+    """`signed` and `bits` are as declared. Decoded values are never narrowed to them."""
+
+    signed: bool = True
+    bits: int = 32
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FloatType(ScalarType):
+    bits: int = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    value: int
+    label: str
+    max_value: int | None = None  # makes it a range, both ends included
+    summary: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EnumeratedType(ScalarType):
+    """An exact value wins over a range. A value with no label has its number as the engineering value."""
+
+    labels: tuple[Label, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BooleanType(ScalarType):
+    true_label: str = "True"
+    false_label: str = "False"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StringType(ScalarType):
+    length: Interval | None = None  # in characters
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BinaryType(ScalarType):
+    pass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RelativeTimeType(ScalarType):
+    """Seconds: (offset + scale * the calibrated value) * unit_seconds."""
+
+    scale: float = 1
+    offset: float = 0
+    unit_seconds: float = 1
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AbsoluteTimeType(ScalarType):
+    """Seconds, counted as in a relative time, after the epoch or after another time in the same packet."""
+
+    scale: float = 1
+    offset: float = 0
+    unit_seconds: float = 1
+    epoch: str | ParameterRef = "UNIX"  # TAI, J2000, GPS, UNIX, or a UTC date and time in ISO 8601
+    leap_seconds: bool = False  # true elapsed seconds; else every day has 86,400
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ArrayType(BaseType):
+    """Several dimensions are one flat run, the last varying fastest."""
+
+    element: DataType
+    dimensions: tuple[Quantity, ...]  # element counts; empty where only the entry gives them
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Member(Item):
+    type: DataType
+    initial_value: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AggregateType(BaseType):
+    members: tuple[Member, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FaultyType(BaseType):
+    """Stands for a type that is missing or could not be read."""
+
+    reason: str
+
+
+DataType = ScalarType | ArrayType | AggregateType | FaultyType
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Parameter(Item):
+    type: DataType
+    initial_value: str | None = None  # wins over the type's
+    data_source: str = "telemetered"  # or derived, constant, local, ground
+    valid_when: Condition | None = None
+
+
+def type_at(data_type: DataType, path: Path) -> DataType | None:
+    """The type of a member or element. An array takes one index, into its flat run."""
+    for step in path:
+        if isinstance(data_type, ArrayType) and isinstance(step, int):
+            data_type = data_type.element
+        elif isinstance(data_type, AggregateType):
+            member = next((member for member in data_type.members if member.name == step), None)
+            if member is None:
+                return None
+            data_type = member.type
+        else:
+            return None
+    return data_type

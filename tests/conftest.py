@@ -1,0 +1,37 @@
+"""Fixtures for every test."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+SHARED = Path(os.environ.get("MDB_SHARED") or Path(__file__).resolve().parents[2] / "shared")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder with the conformance cases and the peers."""
+    if not (SHARED / "conformance").is_dir():
+        reason = f"needs the conformance cases and peers in {SHARED} (or set MDB_SHARED)"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def run_mdb():
+    """Runs the real command, and checks its exit code and that it shows no traceback."""
+
+    def run(*words, code=0, **options):
+        command = [sys.executable, "-m", "mdb", *map(str, words)]
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == code, done.stderr
+        return done
+
+    return run
