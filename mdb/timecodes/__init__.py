@@ -1,0 +1,1 @@
+"""Time scales, on-board time codes and time correlation."""
