@@ -1,0 +1,71 @@
+"""Alarms, and what happens to them, as data."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from mdb.readings import Reading
+
+
+class State(Enum):
+    PENDING = auto()  # out of limits, but not yet for long enough
+    TRIGGERED = auto()
+    LATCHED = auto()  # back to normal, and waiting for a reset
+    NORMAL = auto()  # back to normal, and waiting for an acknowledgement
+    CLEARED = auto()
+
+
+class Kind(Enum):
+    ACTIVE = auto()  # no change: it tells a newcomer of an alarm
+    PENDING = auto()
+    TRIGGERED = auto()
+    SEVERITY_INCREASED = auto()
+    VALUE_UPDATED = auto()
+    RETURNED_TO_NORMAL = auto()
+    ACKNOWLEDGED = auto()
+    SHELVED = auto()
+    UNSHELVED = auto()
+    RESET = auto()
+    CLEARED = auto()
+
+
+class Action(NamedTuple):
+    user: str
+    time: int
+    message: str = ""
+
+
+class Run(NamedTuple):
+    """Consecutive violations that have not yet triggered the alarm."""
+
+    first: Reading
+    worst: Reading
+    length: int
+
+
+@dataclass(slots=True, kw_only=True)
+class ActiveAlarm:
+    id: int
+    state: State
+    trigger: Reading
+    most_severe: Reading
+    current: Reading
+    violations: int = 0
+    values: int = 0
+    run: Run | None = None
+    conformances: int = 0  # consecutive good values while triggered
+    acknowledgement: Action | None = None
+    shelving: Action | None = None
+    shelved_until: int | None = None
+
+    @property
+    def parameter(self) -> str:
+        return self.trigger.name
+
+
+class Event(NamedTuple):
+    kind: Kind
+    time: int
+    alarm: ActiveAlarm  # a copy, as the event left it
+    user: str = ""
+    message: str = ""
