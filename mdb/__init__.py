@@ -1,1 +1,43 @@
-"""An XTCE-compatible mission database."""
+"""An XTCE-compatible mission database.
+
+The names in `__all__` and those of `mdb.client` are the supported interface. Each is imported on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from mdb.checks import check as check
+    from mdb.formats import Written as Written
+    from mdb.loading import convert as convert
+    from mdb.loading import load as load
+    from mdb.model.database import Database as Database
+    from mdb.model.findings import Finding as Finding
+    from mdb.model.findings import MdbError as MdbError
+    from mdb.model.findings import Severity as Severity
+    from mdb.model.findings import UnknownNameError as UnknownNameError
+    from mdb.timecodes.scales import Instant as Instant
+else:
+    _EXPORTS = {
+        "mdb.checks": ["check"],
+        "mdb.formats": ["Written"],
+        "mdb.loading": ["convert", "load"],
+        "mdb.model.database": ["Database"],
+        "mdb.model.findings": ["Finding", "MdbError", "Severity", "UnknownNameError"],
+        "mdb.timecodes.scales": ["Instant"],
+        "mdb.decode.decoder": ["Decoder"],
+        "mdb.decode.results": ["Batch", "Packet", "Status", "Value"],
+    }
+    _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'mdb' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+        return globals()[name]
+
+    def __dir__():
+        return [*__all__, "__version__"]

@@ -6,7 +6,7 @@ import os
 import posixpath
 import secrets
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from mdb.limits import MAX_DICTIONARY_BYTES, MAX_FILE_BYTES
@@ -32,7 +32,7 @@ class Files:
     def read(self, path: str) -> bytes:
         path = _tidy(path)
         if path not in self.opened:
-            data = self._fetch(path)
+            data = self._fetch(path, MAX_FILE_BYTES + 1)
             self._total += len(data)
             if len(data) > MAX_FILE_BYTES:
                 raise MdbError(f"{path}: larger than the file size limit of {MAX_FILE_BYTES >> 20} MiB")
@@ -40,6 +40,10 @@ class Files:
                 raise MdbError(f"{path}: past the dictionary size limit of {MAX_DICTIONARY_BYTES >> 20} MiB")
             self.opened[path] = data
         return self.opened[path]
+
+    def peek(self, path: str, size: int) -> bytes:
+        """The start of a file, which does not thereby become part of the dictionary."""
+        return self._fetch(_tidy(path), size)
 
     def beside(self, path: str, reference: str) -> str:
         """The path that `reference` means when the file at `path` names it."""
@@ -59,14 +63,14 @@ class Files:
             return None
         return sorted(prefix + name for name in names if "/." not in f"/{name}")
 
-    def _fetch(self, path: str) -> bytes:
+    def _fetch(self, path: str, size: int) -> bytes:
         if self._uploaded is not None:
             if path not in self._uploaded:
                 raise MdbError(f"{path}: not among the files given")
-            return self._uploaded[path]
+            return self._uploaded[path][:size]
         try:
             with open(path, "rb") as file:
-                return file.read(MAX_FILE_BYTES + 1)
+                return file.read(size)
         except (OSError, ValueError) as error:
             raise MdbError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
 
@@ -117,6 +121,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise
     except OSError as error:
         raise MdbError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def protect_inputs(outputs: Iterable[str | os.PathLike[str]], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    """Refuses to go on if an output would replace an input, under whatever name."""
+    existing = [path for path in inputs if os.path.isfile(path)]
+    for output in filter(os.path.isfile, outputs):
+        if any(os.path.samefile(output, path) for path in existing):
+            raise MdbError(f"{output}: this is also an input, and writing would destroy it; choose another output")
 
 
 def schema_path(name: str) -> Path:

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mdb.cli.main import run as run_in_process
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
 
@@ -33,5 +35,19 @@ def run_mdb():
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == code, done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs the command in this process, which is much quicker than `run_mdb`, and checks its exit code."""
+
+    def run(*words, code=0):
+        capfd.readouterr()
+        returned = run_in_process(list(map(str, words)))
+        stdout, stderr = capfd.readouterr()
+        assert returned == code, stderr
+        return subprocess.CompletedProcess(words, returned, stdout, stderr)
 
     return run

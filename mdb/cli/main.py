@@ -1,0 +1,128 @@
+"""The `mdb` command: finds the subcommand, and turns every failure into a message and an exit code."""
+
+import importlib
+import io
+import os
+import pkgutil
+import re
+import signal
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, NoReturn
+
+import typer
+from typer.core import TyperGroup
+
+import mdb
+from mdb.cli import commands
+from mdb.cli.messages import print_findings, say
+from mdb.model.findings import MdbError
+
+_REFUSED = 1
+_INTERRUPTED = 130  # a shell's codes for SIGINT and SIGPIPE
+_PIPE_CLOSED = 141
+
+
+class _Subcommands(Mapping[str, Any]):
+    """Imports a subcommand only when it is asked for."""
+
+    def __init__(self) -> None:
+        self._names = [module.name for module in pkgutil.iter_modules(commands.__path__) if module.name[0] != "_"]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._names:
+            raise KeyError(name)
+        app: typer.Typer = importlib.import_module(f"{commands.__name__}.{name}").app
+        app.rich_markup_mode = None
+        group = typer.main.get_group(app)
+        command = group if isinstance(app.info.help, str) else next(iter(group.commands.values()))
+        command.name = name
+        for part in (group, *group.commands.values()):
+            _keep_examples_unwrapped(part)
+        return command
+
+
+def _keep_examples_unwrapped(command: Any) -> None:
+    command.help = re.sub(r"\n\n(?=Examples?:|  +\S)", "\n\n\b\n", command.help or "")
+
+
+class _Main(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.commands = _Subcommands()  # type: ignore[assignment]
+        _keep_examples_unwrapped(self)
+
+
+app = typer.Typer(
+    cls=_Main,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mdb {mdb.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Convert AIT and XTCE dictionaries, decode telemetry, encode commands, and serve it all over gRPC.
+
+    Examples:
+      mdb info -d dictionary/
+      mdb convert -d dictionary/ --to xtce -o mission.xml
+      mdb decode -d mission.xml pass.bin
+    """
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command line, and gives its exit code."""
+    try:
+        try:
+            typer.main.get_command(app).main(arguments, prog_name="mdb")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as end:
+        if isinstance(end.__context__, BrokenPipeError):
+            return _PIPE_CLOSED
+        return int(end.code or 0)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except MdbError as error:
+        print_findings(error.findings, verbose=True)
+        say(f"mdb: {error}", lines=True)
+    except OSError as error:
+        say(": ".join(str(part) for part in ("mdb", error.filename, error.strerror or error) if part))
+    except MemoryError:
+        say("mdb: out of memory")
+    return _REFUSED
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Unwinding removes unfinished output files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # NumPy's BLAS would start a thread for each core, and nothing here uses it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    code = run()
+    if code:
+        # What could not be written must not fail again, and loudly, as Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.exit(code)

@@ -1,0 +1,64 @@
+"""Findings and other messages for people."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import typer
+
+from mdb.model.findings import Finding, Severity
+from mdb.output.text import counted, printable
+
+_BRIEF = 3  # findings shown of each kind
+_COLOURS = {Severity.ERROR: "red", Severity.WARNING: "yellow", Severity.INFO: "blue"}
+
+
+def say(message: str, *, lines: bool = False) -> None:
+    """One line on standard error, or with `lines` several. Control characters are spelled out."""
+    for line in message.split("\n") if lines else [message]:
+        print(printable(line), file=sys.stderr, flush=True)
+
+
+def print_findings(findings: Iterable[Finding], *, verbose: bool = False, err: bool = True) -> None:
+    """Like findings together, the gravest first. Unless `verbose`, a few of each, and notes only as a count."""
+    groups: dict[tuple[Severity, str], list[Finding]] = {}
+    for finding in sorted(dict.fromkeys(findings), key=lambda finding: list(_COLOURS).index(finding.severity)):
+        groups.setdefault((finding.severity, finding.code), []).append(finding)
+    hidden = 0
+    for (severity, code), group in groups.items():
+        shown = group if verbose else group[: 0 if severity is Severity.INFO else _BRIEF]
+        hidden += len(group) - len(shown)
+        if shown:
+            heading = typer.style(f"{severity} [{printable(code)}]", fg=_COLOURS[severity], bold=True)
+            typer.echo(heading + (f" ({len(group):,})" if len(group) > 1 else ""), err=err)
+            typer.echo("\n".join(f"  {printable(line)}" for line in _group_lines(shown)), err=err)
+    if hidden:
+        typer.echo(f"{counted(hidden, 'finding')} not shown; --verbose lists all", err=err)
+
+
+def _group_lines(findings: list[Finding]) -> list[str]:
+    shared_advice = findings[0].advice if len({finding.advice for finding in findings}) == 1 else ""
+    lines = []
+    for finding in findings:
+        line = ": ".join(filter(None, [str(finding.source or ""), finding.item, finding.message]))
+        lines.append(line if shared_advice or not finding.advice else f"{line} ({finding.advice})")
+    return [*lines, f"-> {shared_advice}"] if shared_advice else lines
+
+
+def tally(findings: Iterable[Finding]) -> str:
+    counts = Counter(finding.severity for finding in findings)
+    nouns = {Severity.ERROR: "error", Severity.WARNING: "warning", Severity.INFO: "note"}
+    return ", ".join(counted(counts[severity], noun) for severity, noun in nouns.items())
+
+
+def finding_as_json(finding: Finding) -> dict[str, Any]:
+    return {
+        "code": finding.code,
+        "severity": finding.severity,
+        "file": finding.source and finding.source.file,
+        "line": finding.source and finding.source.line,
+        "item": finding.item,
+        "message": finding.message,
+        "advice": finding.advice,
+    }

@@ -1,0 +1,117 @@
+"""Options that several subcommands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+from mdb.cli.messages import print_findings, tally
+from mdb.model.findings import Finding, MdbError
+
+if TYPE_CHECKING:
+    from mdb.model.database import Database
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of each dataclass parameter as options, and gives the command the filled dataclass."""
+    hints = get_type_hints(command, include_extras=True)
+    groups = {name: hint for name, hint in hints.items() if isinstance(hint, type) and dataclasses.is_dataclass(hint)}
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name not in groups]
+    shared = [parameter for group in groups.values() for parameter in inspect.signature(group).parameters.values()]
+    for group in groups.values():
+        hints |= get_type_hints(group, include_extras=True)
+    parameters = [each.replace(kind=each.KEYWORD_ONLY, annotation=hints[each.name]) for each in own + shared]
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+        command(**values)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
+
+
+class ReportFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+ReportFormatOption = Annotated[ReportFormat, typer.Option("--format", help="For people, or for programs.")]
+RootOption = Annotated[
+    str | None,
+    typer.Option("--root", metavar="NAME", help="The container to start from. Default: the first with no base."),
+]
+OnlyOption = Annotated[
+    list[str] | None,
+    typer.Option("--only", metavar="GLOB", help="Only these parameters: a name, an alias or a glob. Repeats."),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DictionaryOptions:
+    """Which dictionary to load, how, and what to do about findings."""
+
+    dictionaries: Annotated[
+        list[str] | None,
+        typer.Option("-d", "--dictionary", metavar="PATH", help="An XTCE or AIT file, or a folder of them. Repeats."),
+    ] = None
+    mount: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE=SYSTEM", help="XTCE: put a file's top space system under another. Repeats."),
+    ] = None
+    system: Annotated[str | None, typer.Option(metavar="NAME", help="AIT: the name of the top space system.")] = None
+    gps_time: Annotated[bool, typer.Option("--gps-time", help="AIT: times are true GPS time.")] = False
+    header_bytes: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="AIT: bytes of a CCSDS packet before a definition's byte 0.")
+    ] = None
+    functions: Annotated[
+        str | None, typer.Option(metavar="MODULE", help="A Python module or file with functions that equations call.")
+    ] = None
+    allow_scripts: Annotated[bool, typer.Option("--allow-scripts", help="Run scripts in the dictionary.")] = False
+    check_schema: Annotated[bool, typer.Option("--check-schema", help="Check files against their schemas.")] = False
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on any finding.")] = False
+    verbose: Annotated[bool, typer.Option("-v", "--verbose", help="List every finding.")] = False
+
+    def load_options(self) -> dict[str, Any]:
+        """The keywords for `mdb.load` that were given on the command line."""
+        mounts = [text.rpartition("=")[::2] for text in self.mount or ()]
+        if not all(file and system for file, system in mounts):
+            raise typer.BadParameter("write it as FILE=SYSTEM, such as payload.xml=/Sat", param_hint="--mount")
+        options = {
+            "mounts": tuple(mounts) or None,
+            "system": self.system,
+            "gps_time": self.gps_time or None,
+            "header_bytes": self.header_bytes,
+            "functions": self.functions,
+            "allow_scripts": self.allow_scripts or None,
+            "validate": self.check_schema or None,
+        }
+        return {name: value for name, value in options.items() if value is not None}
+
+    def read(self, paths: Sequence[str] = (), options: Mapping[str, Any] | None = None) -> "Database":
+        """Loads without a word. The command line wins over `paths` and `options`, such as a configuration gives."""
+        from mdb.loading import load
+
+        if not (self.dictionaries or paths):
+            raise typer.BadParameter("name a dictionary file or folder", param_hint="-d / --dictionary")
+        return load(*self.dictionaries or paths, **{**(options or {}), **self.load_options()})
+
+    def load(self, paths: Sequence[str] = (), options: Mapping[str, Any] | None = None) -> "Database":
+        """Reads, and reports the findings."""
+        database = self.read(paths, options)
+        self.report(database.findings)
+        return database
+
+    def report(self, findings: Iterable[Finding]) -> None:
+        """Prints findings on standard error. With `--strict`, any at all ends the command."""
+        findings = tuple(findings)
+        print_findings(findings, verbose=self.verbose or self.strict)
+        if self.strict and findings:
+            raise MdbError(f"stopped by --strict: {tally(findings)}")

@@ -1,0 +1,1 @@
+"""Decoded packets as a readable table, JSON Lines, CSV or Parquet."""
