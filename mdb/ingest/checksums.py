@@ -1,0 +1,38 @@
+"""Error detection: the checkword in the last two bytes of a packet."""
+
+import binascii
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdb.packets import Bytes, Integers, PacketBatch
+from mdb.timecodes.codes import Mask, read_unsigned
+
+
+@dataclass(frozen=True, slots=True)
+class Checksum:
+    kind: str  # NONE, 16-SUM, ISO-16 or CRC-16-CCIIT
+    initial: int = 0xFFFF
+
+    def compute(self, data: Bytes, starts: Integers, lengths: Integers) -> Integers:
+        """The checkword of each stretch of bytes, or -1 where it has none."""
+        from mdb.ingest.kernels import checks
+
+        words = np.empty(len(starts), np.int64)
+        if self.kind == "CRC-16-CCIIT":
+            checks.crc_16(data, starts, lengths, words, _crc_table(), self.initial)
+        else:
+            {"16-SUM": checks.sum_16, "ISO-16": checks.iso_16}[self.kind](data, starts, lengths, words)
+        return words
+
+    def mismatches(self, packets: PacketBatch, little_endian: bool) -> Mask:
+        covered = np.maximum(packets.lengths - 2, 0)
+        stated = read_unsigned(packets.data, packets.starts + covered, 2, little_endian)
+        wrong: Mask = (self.compute(packets.data, packets.starts, covered) != stated) | (packets.lengths < 2)
+        return wrong
+
+
+@functools.cache
+def _crc_table() -> Integers:
+    return np.array([binascii.crc_hqx(bytes([byte, *[0] * zeros]), 0) for zeros in range(4) for byte in range(256)])

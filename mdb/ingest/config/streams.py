@@ -1,0 +1,171 @@
+"""Streams and their links."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mdb.ingest.config.document import Notes, Section
+from mdb.ingest.config.preprocessing import ARGUMENTS, CLASS, java_name, read_preprocessing, renamed
+from mdb.ingest.framing import parse_framing
+from mdb.ingest.options import DEFAULT_STREAM, LinkConfig, Preprocessing, StreamConfig
+from mdb.ingest.splitters import Ccsds, Fixed, Framing, LengthField
+from mdb.limits import MAX_PACKET_BYTES
+from mdb.model.findings import MdbError, Severity
+from mdb.model.names import suggestion
+from mdb.timecodes.correlation import CorrelationOptions
+
+_SPLITTER, _SPLITTER_ARGUMENTS = "packetInputStreamClassName", "packetInputStreamArgs"
+_LENGTH_FIELD = {
+    "max": "maxPacketLength",
+    "offset": "lengthFieldOffset",
+    "size": "lengthFieldLength",
+    "adjust": "lengthAdjustment",
+    "strip": "initialBytesToStrip",
+}
+_SPLITTER_KEYS = {  # all required
+    "CcsdsPacketInputStream": (),
+    "FixedPacketInputStream": ("packetSize",),
+    "GenericPacketInputStream": tuple(_LENGTH_FIELD.values()),
+}
+_LINK_KEYS = {  # required, and optional
+    "udp": ({"port"}, {"host", "maxLength", "initialBytesToStrip", "rcvBufSize"}),
+    "tcp-client": ({"host", "port"}, {"initialDelay", "maxReconnectDelay"}),
+    "tcp-server": ({"port"}, {"host"}),
+    "file": ({"path"}, set()),
+}
+_JAVA_LINKS = {"UdpTmDataLink": "udp", "TcpTmDataLink": "tcp-client", "TcpTcTmDataLink": "tcp-client"}
+_COMMAND_LINKS = ("UdpTcDataLink", "TcpTcDataLink")
+_COMMAND_KEYS = ("tcStream", "tcQueueSize", "tcMaxRate", "commandPostprocessorClassName", "commandPostprocessorArgs")
+
+
+def _nearest(levels: tuple[Section, ...], *keys: str) -> Section:
+    """The first of a link, its stream and the top level that has one of the keys."""
+    return next((level for level in levels if any(key in level for key in keys)), Section())
+
+
+class StreamReader:
+    def __init__(self, document: Section, correlations: Mapping[str, CorrelationOptions], notes: Notes) -> None:
+        self._document, self._correlations, self._notes = document, correlations, notes
+        self._link_names: set[str] = set()
+
+    def streams(self) -> tuple[StreamConfig, ...]:
+        document = self._document
+        sections: dict[str, Section] = {}
+        for section in (*document.get("streams", []), *document.part("streamConfig").get("tm", [])):
+            if sections.setdefault(section["name"], section) is not section:
+                self._notes.invalid(section, "name", f"another stream is already called {section['name']}")
+            self._notes.no_effect(section, ["processor"], "here: each stream has one processor")
+        self._notes.no_effect(document.part("streamConfig"), document.part("streamConfig").keys() - {"tm"}, "here")
+        links = {name: list(section.get("links", [])) for name, section in sections.items()}
+        for name, own in links.items():
+            for link in own:
+                if link.get("stream", name) != name:
+                    self._notes.invalid(link, "stream", f"contradicts the stream {name} that the link is listed under")
+        for link in filter(self._carries_telemetry, document.get("dataLinks", [])):
+            name = link.get("stream", link.get("tmStream", next(iter(links), DEFAULT_STREAM)))
+            if sections and name not in sections:
+                advice = suggestion(name, sections) or "add it to the streams"
+                self._notes.invalid(link, "stream", f"there is no stream {name}", advice)
+            links.setdefault(name, []).append(link)
+        links = links or {DEFAULT_STREAM: []}
+        return tuple(self._stream(name, sections.get(name, Section()), own) for name, own in links.items())
+
+    def _carries_telemetry(self, link: Section) -> bool:
+        if java_name(link["class"]) in _COMMAND_LINKS:
+            self._notes.no_effect(link, ["class"], "here: mdb sends no commands, so the link is left out")
+            return False
+        return True
+
+    def _stream(self, name: str, section: Section, links: list[Section]) -> StreamConfig:
+        links = list(filter(self._carries_telemetry, links))
+        levels = (section, self._document)
+        # Packets from a file are taken to be like those of the first link, unless the stream says otherwise.
+        for_files = (section, *links[:1], self._document)
+        return StreamConfig(
+            name=name,
+            root_container=self._root(section, links),
+            framing=self._framing(for_files),
+            preprocessing=self._preprocessing(for_files),
+            links=tuple(self._link(link, name, (link, *levels)) for link in links),
+        )
+
+    def _root(self, stream: Section, links: list[Section]) -> str | None:
+        for levels in ((stream, *links), (self._document,)):
+            owners = [owner for level in levels for owner in (level, level.part(ARGUMENTS)) if "rootContainer" in owner]
+            for owner in owners:
+                if owner["rootContainer"] != owners[0]["rootContainer"]:
+                    message = f"differs from {owners[0]['rootContainer']}, the root of the same stream"
+                    self._notes.invalid(owner, "rootContainer", message, "give the link a stream of its own")
+            if owners:
+                return str(owners[0]["rootContainer"])
+        return None
+
+    def _preprocessing(self, levels: tuple[Section, ...]) -> Preprocessing:
+        options = read_preprocessing(_nearest(levels, CLASS, ARGUMENTS), self._correlations, self._notes)
+        return replace(options, process_invalid=_nearest(levels, "invalidPackets").get("invalidPackets") == "PROCESS")
+
+    def _framing(self, levels: tuple[Section, ...]) -> Framing | None:
+        owner = _nearest(levels, "framing", _SPLITTER, _SPLITTER_ARGUMENTS)
+        try:
+            if "framing" not in owner:
+                return self._java_framing(owner) if owner else None
+            if _SPLITTER in owner or _SPLITTER_ARGUMENTS in owner:
+                raise MdbError(f"cannot be given together with {_SPLITTER} or its arguments")
+            return parse_framing(owner["framing"])
+        except MdbError as error:
+            key = next(key for key in ("framing", _SPLITTER_ARGUMENTS, _SPLITTER) if key in owner)
+            self._notes.invalid(owner, key, str(error))
+            return None
+
+    def _java_framing(self, owner: Section) -> Framing | None:
+        name, arguments = java_name(owner.get(_SPLITTER, "CcsdsPacketInputStream")), owner.part(_SPLITTER_ARGUMENTS)
+        if name not in _SPLITTER_KEYS:
+            advice = suggestion(name, _SPLITTER_KEYS) or f"use {', '.join(_SPLITTER_KEYS)}"
+            self._notes.invalid(owner, _SPLITTER, f"there is no splitter {name}", advice)
+            return None
+        if missing := [key for key in _SPLITTER_KEYS[name] if key not in arguments]:
+            raise MdbError(f"{name} needs {', '.join(missing)}")
+        if name == "GenericPacketInputStream":
+            self._notes.no_effect(arguments, ["packetSize"], f"on {name}")
+            little_endian = arguments.get("byteOrder") == "LITTLE_ENDIAN"
+            layout = renamed(arguments, **_LENGTH_FIELD)
+            layout["max"] = min(layout["max"], MAX_PACKET_BYTES)
+            return LengthField(little_endian=little_endian, **layout)
+        self._notes.no_effect(arguments, arguments.keys() - _SPLITTER_KEYS[name], f"on {name}")
+        return Fixed(arguments["packetSize"]) if name == "FixedPacketInputStream" else Ccsds()
+
+    def _link(self, link: Section, stream: str, levels: tuple[Section, ...]) -> LinkConfig:
+        name, kind = link["name"], _JAVA_LINKS.get(java_name(link["class"]), link["class"])
+        if name in self._link_names:
+            self._notes.invalid(link, "name", f"another link is already called {name}")
+        self._link_names.add(name)
+        self._check_keys(link, kind)
+        milliseconds = renamed(link, initial_delay="initialDelay", max_reconnect_delay="maxReconnectDelay")
+        options: dict[str, Any] = {key: value / 1000 for key, value in milliseconds.items()}
+        options |= renamed(link, host="host", port="port", path="path", enabled="enabledAtStartup")
+        options |= renamed(link, strip="initialBytesToStrip", max_datagram="maxLength", receive_buffer="rcvBufSize")
+        # A datagram is a packet, whatever framing the files and TCP links of its stream have.
+        framing = self._framing(levels[:1] if kind == "udp" else levels)
+        preprocessing = self._preprocessing(levels)
+        if kind != link["class"] and not _nearest(levels, CLASS):
+            message = "names no pre-processor: Yamcs would assume ISS packets, but mdb gives them their reception time"
+            self._notes.add("config-differs", Severity.WARNING, link, "class", message, f"add {CLASS}")
+        return LinkConfig(name=name, kind=kind, stream=stream, framing=framing, preprocessing=preprocessing, **options)
+
+    def _check_keys(self, link: Section, kind: str) -> None:
+        notes = self._notes
+        if kind not in _LINK_KEYS:
+            advice = suggestion(java_name(kind), [*_LINK_KEYS, *_JAVA_LINKS]) or f"use {', '.join(_LINK_KEYS)}"
+            notes.invalid(link, "class", f"there is no link class {kind}", advice)
+            return
+        required, optional = _LINK_KEYS[kind]
+        for key in required - link.keys():
+            notes.invalid(link, key, f"is required for a {kind} link")
+        others = {key for groups in _LINK_KEYS.values() for group in groups for key in group} - required - optional
+        notes.no_effect(link, others, f"on a {kind} link")
+        notes.no_effect(link, _COMMAND_KEYS, "here: mdb sends no commands")
+        notes.no_effect(link, ["invalidPacketsStream"], "here: the archive keeps invalid packets aside")
+        notes.no_effect(link, ["updateSimulationTime"], "here: mdb keeps no simulation time")
+        if kind == "udp" and kind != link["class"] and "host" not in link:
+            message = "listens on 127.0.0.1 only, where Yamcs would listen on every interface"
+            notes.add("config-differs", Severity.INFO, link, "port", message, "add host: 0.0.0.0 for other machines")

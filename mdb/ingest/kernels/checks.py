@@ -1,0 +1,50 @@
+"""Checkwords and sequence counts."""
+
+from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry
+from mdb.packets import Bytes, Integers
+
+_CHECKWORDS = (READ_BYTES, READ_INTEGERS, READ_INTEGERS, INTEGERS)
+
+
+@entry(*_CHECKWORDS)
+def sum_16(data: Bytes, starts: Integers, lengths: Integers, words: Integers) -> None:
+    """An odd length has no sum, and gives -1."""
+    for row in range(len(starts)):
+        packet = data[starts[row] : starts[row] + lengths[row]]
+        total = 0
+        for word in range(len(packet) // 2):
+            total += packet[2 * word] * 256 + packet[2 * word + 1]
+        words[row] = -1 if len(packet) % 2 else total & 0xFFFF
+
+
+@entry(*_CHECKWORDS)
+def iso_16(data: Bytes, starts: Integers, lengths: Integers, words: Integers) -> None:
+    for row in range(len(starts)):
+        low = high = 0  # the largest packet cannot overflow them, so they are reduced only once
+        for byte in data[starts[row] : starts[row] + lengths[row]]:
+            low += byte
+            high += low
+        words[row] = (255 - (low + high) % 255) * 256 + (high + 254) % 255 + 1
+
+
+@entry(*_CHECKWORDS, READ_INTEGERS, INTEGER)
+def crc_16(data: Bytes, starts: Integers, lengths: Integers, words: Integers, table: Integers, initial: int) -> None:
+    """Four bytes at a time. `table[256 * n + byte]` is the CRC of that byte followed by n zeros."""
+    for row in range(len(starts)):
+        at, end, crc = starts[row], starts[row] + lengths[row], initial
+        while at + 4 <= end:
+            tail = table[256 + data[at + 2]] ^ table[data[at + 3]]
+            crc = table[768 + (crc >> 8 ^ data[at])] ^ table[512 + (crc & 0xFF ^ data[at + 1])] ^ tail
+            at += 4
+        for byte in data[at:end]:
+            crc = (crc << 8 & 0xFFFF) ^ table[crc >> 8 ^ byte]
+        words[row] = crc
+
+
+@entry(READ_INTEGERS, INTEGERS, INTEGERS)
+def previous_counts(headers: Integers, last: Integers, previous: Integers) -> None:
+    """For the first four bytes of each packet, the count that its APID had before. `last` holds those of all APIDs."""
+    for row in range(len(headers)):
+        apid = headers[row] >> 16 & 0x7FF
+        previous[row] = last[apid]
+        last[apid] = headers[row] & 0x3FFF

@@ -1,0 +1,99 @@
+"""The pre-processor that takes each packet's time from its decoded parameters."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mdb.decode.decoder import Decoder
+from mdb.decode.results import Batch
+from mdb.ingest.clock import Clock
+from mdb.ingest.headers import corrupt
+from mdb.ingest.options import Preprocessing
+from mdb.ingest.stamps import Stamps
+from mdb.model.database import Database
+from mdb.model.findings import MdbError
+from mdb.model.names import match_parameters
+from mdb.model.types import AbsoluteTimeType, FloatType, IntegerType
+from mdb.packets import Integers
+from mdb.timecodes.codes import TIME_RANGE, Mask, Reading, scaled
+from mdb.timecodes.scales import SECOND, from_unix
+
+
+class ParameterTime:
+    """The time is a sum of terms. A packet that lacks one of them keeps its reception time."""
+
+    def __init__(self, options: Preprocessing, clock: Clock, database: Database, root: str | None) -> None:
+        self._options, self._clock = options, clock
+        self._terms = [_Term(database, pattern, unit) for pattern, unit in options.time_parameters]
+        self._absolute = sum(term.absolute for term in self._terms)
+        if self._absolute > 1:
+            raise MdbError("timeParameter adds its parameters up, so only one of them can be an absolute time")
+        if not self._absolute and not options.epoch_given:
+            raise MdbError("timeParameter names a number, so timeEncoding must give the epoch that it counts from")
+        self._ticks = not self._absolute and options.epoch is None
+        names = [name for term in self._terms for name in term.names]
+        self._decoder = Decoder(database, root, names, monitor=False)
+
+    def __call__(self, stamps: Stamps) -> None:
+        stamps.invalidate(*corrupt(stamps, self._options.checksum, self._options.little_endian))
+        if self._options.local_time:
+            return
+        batch = self._decoder.decode_batch(stamps.packets)
+        terms, present, astray = zip(*(term.read(batch, self._ticks) for term in self._terms), strict=True)
+        beyond = np.any(astray, axis=0) | (np.abs(np.sum(terms, axis=0, dtype=np.float64)) >= TIME_RANGE)
+        total = Reading(np.sum(terms, axis=0), [(beyond, "its time parameter is out of range")])
+        if self._absolute:
+            stamps.set_times(total.values, stamps.readable(total, np.all(present, axis=0)))
+        else:
+            self._clock.stamp(stamps, total, np.all(present, axis=0))
+
+
+class _Term:
+    """One part of the time. Its pattern may match another parameter in each kind of packet."""
+
+    def __init__(self, database: Database, pattern: str, unit: Fraction) -> None:
+        self.names, self._unit = match_parameters(database, [pattern]), unit
+        types = [database.parameters[name].type for name in self.names]
+        self.absolute = all(isinstance(kind, AbsoluteTimeType) for kind in types)
+        if not self.absolute and not all(isinstance(kind, IntegerType | FloatType) for kind in types):
+            raise MdbError(f"timeParameter {pattern!r} must match only absolute times, or only numbers")
+
+    def read(self, batch: Batch, ticks: bool) -> tuple[Integers, Mask, Mask]:
+        """Each packet's nanoseconds or ticks, whether it has the term, and whether that is out of range."""
+        values = np.zeros(len(batch), np.int64)
+        present, astray = np.zeros((2, len(batch)), bool)
+        for name, rows, column in self._columns(batch):
+            present[rows] = True
+            if self.absolute:
+                values[rows] = _times(batch, name, rows, column)
+            else:
+                values[rows], [(astray[rows], _)] = scaled(column.to_numpy(), self._unit / (SECOND if ticks else 1))
+        return values, present, astray
+
+    def _columns(self, batch: Batch) -> Iterator[tuple[str, Integers, Any]]:
+        """The valid values of each parameter. Where a packet has several, its first one comes last, and so wins."""
+        for table in batch.tables.values():
+            columns = set(table.column_names)
+            for name in filter(columns.__contains__, reversed(self.names)):
+                rows = table["packet"].to_numpy() - batch.first
+                column = table[name].combine_chunks()
+                valid = table[f"{name}:valid"].combine_chunks() if f"{name}:valid" in columns else None
+                if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
+                    rows = np.repeat(rows, column.value_lengths().fill_null(0).to_numpy())
+                    column, valid = column.flatten(), None if valid is None else valid.flatten()
+                usable = column.is_valid().to_numpy(zero_copy_only=False)
+                if valid is not None:
+                    usable = usable & valid.fill_null(False).to_numpy(zero_copy_only=False)
+                yield name, rows[usable][::-1], column.filter(usable)[::-1]
+
+
+def _times(batch: Batch, name: str, rows: Integers, column: Any) -> Integers:
+    unix = column.cast(pa.int64()).to_numpy()
+    times: Integers = from_unix(unix)
+    # A timestamp column stands still through a leap second, so those few packets are asked one by one.
+    for index in np.flatnonzero(from_unix(unix + 1) - times > 1).tolist():
+        times[index] = next(value.eng for value in batch.packet(int(rows[index])).values if value.name == name)
+    return times

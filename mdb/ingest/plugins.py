@@ -1,0 +1,34 @@
+"""Pre-processors from other packages."""
+
+import importlib.metadata
+import pkgutil
+
+from mdb.ingest.options import Preprocessing
+from mdb.ingest.stamps import Stamper, Stamps
+from mdb.model.findings import MdbError
+
+GROUP = "mdb.preprocessors"
+
+
+def installed() -> set[str]:
+    return importlib.metadata.entry_points(group=GROUP).names
+
+
+def load_plugin(options: Preprocessing) -> Stamper:
+    """`options.kind` is an entry point or `module:name`: a callable that takes the arguments and gives a `Stamper`."""
+    name = options.kind
+    try:
+        factory = (
+            pkgutil.resolve_name(name) if ":" in name else importlib.metadata.entry_points(group=GROUP)[name].load()
+        )
+        stamper = factory(options.plugin_arguments)
+    except Exception as error:  # another's code may fail in any way
+        raise MdbError(f"the pre-processor {name} cannot be started: {error!r}") from error
+
+    def guarded(stamps: Stamps) -> None:
+        try:
+            stamper(stamps)
+        except Exception as error:
+            stamps.drop(stamps.packets.lengths >= 0, f"the pre-processor {name} failed on its batch: {error!r}")
+
+    return guarded

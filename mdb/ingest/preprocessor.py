@@ -1,0 +1,107 @@
+"""What all pre-processors share: local times, plausibility, sequence gaps, and setting packets aside."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdb.ingest.headers import ALWAYS_CCSDS
+from mdb.ingest.options import Preprocessing
+from mdb.ingest.results import JUMP, Flag, Processed
+from mdb.ingest.stamps import Stamper, Stamps
+from mdb.packets import Integers, PacketBatch
+from mdb.timecodes.codes import Mask, read_unsigned
+from mdb.timecodes.scales import now
+
+_APIDS, _IDLE_APID, _COUNTS = 2048, 2047, 1 << 14
+
+
+class Gaps:
+    """Breaks in the sequence counts, totalled for each APID."""
+
+    def __init__(self) -> None:
+        self._totals = np.zeros((2, _APIDS), np.int64)
+
+    def add(self, jumps: NDArray[np.void]) -> None:
+        if len(jumps):
+            np.add.at(self._totals[0], jumps["apid"], 1)
+            np.add.at(self._totals[1], jumps["apid"], np.maximum((jumps["count"] - jumps["previous"]) % _COUNTS - 1, 0))
+
+    def totals(self) -> dict[int, tuple[int, int]]:
+        """The number of jumps, and of the packets missing in them."""
+        jumps, missing = self._totals
+        return {apid: (int(jumps[apid]), int(missing[apid])) for apid in np.flatnonzero(jumps).tolist()}
+
+
+class Preprocessor:
+    """The state of one source of packets. One thread uses it at a time."""
+
+    def __init__(self, options: Preprocessing, stamper: Stamper) -> None:
+        self.options, self.stamper = options, stamper
+        self._gaps = Gaps()
+        self._last_counts = np.full(_APIDS, -1, np.int64)
+        self._last_reception, self._ties = 0, 0
+
+    @property
+    def gaps(self) -> dict[int, tuple[int, int]]:
+        return self._gaps.totals()
+
+    def process(self, packets: PacketBatch) -> Processed:
+        receptions = packets.reception_times
+        if receptions is None:
+            receptions = np.full(len(packets), now(), np.int64)
+        stamps = Stamps(packets, self._untied(receptions))
+        if len(packets):
+            self.stamper(stamps)
+        if packets.generation_times is not None:
+            stamps.set_times(packets.generation_times)
+        counts = stamps.sequence_counts if packets.sequence_counts is None else packets.sequence_counts
+        stamped = replace(packets, generation_times=stamps.times, reception_times=receptions, sequence_counts=counts)
+        invalid = stamps.faults != 0
+        flags = stamps.local * np.uint8(Flag.LOCAL_TIME) | invalid * np.uint8(Flag.INVALID)
+        flags |= self._implausible(stamps, receptions) * np.uint8(Flag.IMPLAUSIBLE_TIME)
+        jumps = self._jumps(stamps) if self.options.check_sequence and len(packets) else np.empty(0, JUMP)
+        aside = stamps.dropped if self.options.process_invalid else invalid
+        rejected = replace(stamped.take(np.flatnonzero(aside)), skipped=())
+        if not len(rejected):
+            return Processed(stamped, flags, rejected, (), jumps)
+        reasons = tuple(np.array(stamps.reasons, object)[stamps.faults[aside]])
+        return Processed(stamped.take(~aside), flags[~aside], rejected, reasons, jumps)
+
+    def _untied(self, receptions: Integers) -> Integers:
+        """Packets received at one instant are set a nanosecond apart, so that sorting by time keeps their order."""
+        if not len(receptions):
+            return receptions.copy()
+        rows = np.arange(len(receptions))
+        fresh = np.diff(receptions, prepend=self._last_reception) != 0
+        ties = rows - np.maximum.accumulate(np.where(fresh, rows, -self._ties))
+        self._last_reception, self._ties = int(receptions[-1]), int(ties[-1]) + 1
+        times: Integers = receptions + ties
+        return times
+
+    def _implausible(self, stamps: Stamps, receptions: Integers) -> Mask:
+        options, times = self.options, stamps.times
+        astray = (times < options.earliest) | (times > receptions + options.most_ahead)
+        if options.most_behind is not None:
+            astray |= times < receptions - options.most_behind
+        implausible: Mask = stamps.implausible | astray & ~stamps.local
+        return implausible
+
+    def _jumps(self, stamps: Stamps) -> NDArray[np.void]:
+        from mdb.ingest.kernels.checks import previous_counts
+
+        packets = stamps.packets
+        headers = read_unsigned(packets.data, packets.starts, 4)
+        counted = ~stamps.dropped & (headers >> 16 & 0x7FF != _IDLE_APID)
+        if self.options.kind not in ALWAYS_CCSDS:
+            counted &= read_unsigned(packets.data, packets.starts + 4, 2) + 7 == packets.lengths
+        rows = np.flatnonzero(counted)
+        headers, previous = headers[rows], np.empty(len(rows), np.int64)
+        previous_counts(headers, self._last_counts, previous)
+        broken = np.flatnonzero((previous >= 0) & ((headers - previous) & (_COUNTS - 1) != 1))
+        jumps = np.empty(len(broken), JUMP)
+        jumps["offset"] = rows[broken] if packets.offsets is None else packets.offsets[rows[broken]]
+        jumps["apid"], jumps["count"] = headers[broken] >> 16 & 0x7FF, headers[broken] % _COUNTS
+        jumps["previous"] = previous[broken]
+        self._gaps.add(jumps)
+        return jumps

@@ -1,0 +1,28 @@
+"""What pre-processing makes of a batch of packets."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdb.packets import Bytes, PacketBatch
+
+JUMP = np.dtype([("offset", np.int64), ("apid", np.int64), ("previous", np.int64), ("count", np.int64)])
+
+
+class Flag(IntFlag):
+    LOCAL_TIME = 1  # the generation time comes from the ground, not from the packet
+    IMPLAUSIBLE_TIME = 2
+    INVALID = 4  # it failed a check, and `invalidPackets: PROCESS` let it through
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Processed:
+    """Both batches have generation times, reception times and sequence counts."""
+
+    packets: PacketBatch
+    flags: Bytes  # a `Flag` for each of `packets`
+    rejected: PacketBatch
+    reasons: tuple[str, ...]  # one for each of `rejected`
+    jumps: NDArray[np.void]  # a `JUMP` for each sequence count that did not follow the last of its APID

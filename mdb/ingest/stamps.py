@@ -1,0 +1,48 @@
+"""The sheet that a pre-processor, built in or plugged in, fills for a batch of packets."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mdb.packets import Integers, PacketBatch
+from mdb.timecodes.codes import Mask, Reading, read_signed
+
+
+class Stamps:
+    """Every array has an element for each packet. A packet that is given no time gets its reception time."""
+
+    def __init__(self, packets: PacketBatch, local_times: Integers) -> None:
+        self.packets = packets
+        self.sequence_counts = np.where(packets.lengths >= 4, read_signed(packets.data, packets.starts, 4), 0)
+        self.times = local_times
+        self.local = np.ones(len(packets), bool)
+        self.implausible = np.zeros(len(packets), bool)
+        self.dropped = np.zeros(len(packets), bool)
+        self.faults = np.zeros(len(packets), np.int32)  # an index into `reasons`
+        self.reasons = [""]
+
+    def set_times(self, times: Integers, rows: Mask | bool = True) -> None:
+        """Generation times, in nanoseconds of TAI since 1970-01-01 TAI. Only those at `rows` are taken."""
+        np.copyto(self.times, times, where=rows)
+        np.copyto(self.local, False, where=rows)
+
+    def invalidate(self, rows: Mask, reason: str) -> None:
+        """Sets packets aside, unless the link has `invalidPackets: PROCESS`. A packet keeps its first reason."""
+        if rows.any():
+            self.faults[rows & (self.faults == 0)] = len(self.reasons)
+            self.reasons.append(reason)
+
+    def drop(self, rows: Mask, reason: str) -> None:
+        """Sets packets aside in any case, and leaves them out of the sequence check."""
+        self.invalidate(rows, reason)
+        self.dropped |= rows
+
+    def readable(self, reading: Reading, rows: Mask) -> Mask:
+        """Those of `rows` that have a value. The others become invalid."""
+        for faulty, reason in reading.faults:
+            self.invalidate(faulty & rows, reason)
+            rows = rows & ~faulty
+        return rows
+
+
+Stamper = Callable[[Stamps], None]
