@@ -12,7 +12,7 @@ from mdb.model.items import Annotation, Item
 class Anchor(StrEnum):
     PREVIOUS = "previous"  # from the end of the previous entry
     START = "start"  # from the start of the packet, or of the sub-container
-    END = "end"  # back from the container's end to the entry's start
+    END = "end"  # back from the container's end to the entry's end
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,18 @@
+"""XTCE 1.1, 1.2 and 1.3. This package is an `mdb.formats.Format`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mdb.files import Files
+from mdb.model.database import Database, LoadOptions
+from mdb_xtce.prolog import root_name
+
+
+def recognises(data: bytes) -> bool:
+    return root_name(data) == "SpaceSystem"
+
+
+def read(paths: Sequence[str], files: Files, options: LoadOptions) -> Database:
+    from mdb_xtce.reader.database import read_database
+
+    return read_database(paths, files, options)

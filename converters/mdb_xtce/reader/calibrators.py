@@ -1,0 +1,155 @@
+"""Calibrators, and the postfix arithmetic that they share with algorithms."""
+
+from typing import NamedTuple
+
+from mdb.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
+from mdb.model.calibrators import Calibrator, ContextCalibrator, Formula, Polynomial, Spline
+from mdb.model.conditions import Undecidable
+from mdb.model.expressions import Expression, Literal, Operation, Operator, ThisValue
+from mdb_xtce.reader.conditions import finite, read_condition, read_parameter_ref
+from mdb_xtce.reader.context import Context
+from mdb_xtce.tree import Fault, Node, unsupported
+from mdb_xtce.vocabulary import BINARY_OPERATORS, REVERSED_OPERATORS, UNARY_OPERATORS
+
+MAX_EXPONENT = 100
+
+NO_VALUE = Formula(Literal(None))
+_STEPS = ("ValueOperand", "ThisParameterOperand", "ParameterInstanceRefOperand", "Operator")
+# How many values each takes, and which of them it puts back.
+_SHUFFLES = {"swap": (2, (1, 0)), "drop": (1, ()), "dup": (1, (0, 0)), "over": (2, (0, 1, 0))}
+
+
+def read_calibrators(context: Context, encoding: Node) -> tuple[Calibrator | None, tuple[ContextCalibrator, ...]]:
+    """One that cannot be read gives no value, so that a raw number never passes for a calibrated one."""
+    default_node = encoding.child("DefaultCalibrator")
+    default = None if default_node is None else _calibrator(context, default_node)
+    contexts = []
+    try:
+        for node in encoding.listed("ContextCalibratorList", "ContextCalibrator"):
+            when = read_condition(context, node.need_child("ContextMatch"))
+            calibrator = _calibrator(context, node.need_child("Calibrator"))
+            if isinstance(when, Undecidable):
+                raise Fault(node, "there is no telling which calibrator applies, so later ones give no value")
+            contexts.append(ContextCalibrator(when, calibrator))
+    except Fault as fault:
+        context.report.fault(fault)
+        for listing in encoding.each("ContextCalibratorList"):
+            listing.settled = True
+        default = NO_VALUE
+    return default, tuple(contexts)
+
+
+def _calibrator(context: Context, parent: Node) -> Calibrator:
+    try:
+        node = parent.need_child("PolynomialCalibrator", "SplineCalibrator", "MathOperationCalibrator")
+        if node.tag == "PolynomialCalibrator":
+            return _polynomial(context, node)
+        if node.tag == "SplineCalibrator":
+            return _spline(node)
+        expression = read_postfix(context, node)
+        return NO_VALUE if expression == Literal(None) else Formula(expression)
+    except Fault as fault:
+        context.report.fault(fault)
+        parent.settled = True
+        return NO_VALUE
+
+
+def _polynomial(context: Context, node: Node) -> Calibrator:
+    terms: dict[float, float] = {}
+    for term in node.each("Term"):
+        exponent = finite(term, "exponent")
+        if abs(exponent) > MAX_EXPONENT or len(terms) > MAX_EXPONENT:
+            raise Fault(term, f"the polynomial is past the exponent limit of {MAX_EXPONENT}", "xtce-limit")
+        if exponent in terms:
+            context.report.repaired(term, f"this term replaces an earlier one of exponent {exponent}", "remove one")
+        terms[exponent] = float(finite(term, "coefficient"))
+    if not terms:
+        raise Fault(node, "PolynomialCalibrator has no Term")
+    if all(exponent >= 0 and exponent == int(exponent) for exponent in terms):
+        return Polynomial(tuple(terms.get(exponent, 0.0) for exponent in range(int(max(terms)) + 1)))
+    # XTCE 1.1 allows any exponent.
+    total: Expression = Literal(0.0)
+    for exponent, coefficient in terms.items():
+        power = Operation(Operator.POWER, (ThisValue(), Literal(float(exponent))))
+        total = Operation(Operator.ADD, (total, Operation(Operator.MULTIPLY, (Literal(coefficient), power))))
+    return Formula(total)
+
+
+def _spline(node: Node) -> Spline:
+    order = node.integer("order", 1, least=0)
+    points = []
+    for point in node.each("SplinePoint"):
+        if point.integer("order", 1) not in (1, order):
+            raise unsupported(point, "an order for one SplinePoint alone")
+        points.append((float(finite(point, "raw")), float(finite(point, "calibrated"))))
+    if len(points) < max(2, order + 1):
+        raise Fault(node, f"a spline of order {order} needs {max(2, order + 1)} points")
+    return Spline(tuple(sorted(points, key=lambda point: point[0])), order, node.flag("extrapolate", False))
+
+
+class _Term(NamedTuple):
+    """`dup` shares a tree, so sizes are counted as it is built."""
+
+    expression: Expression
+    size: int = 1
+    depth: int = 1
+
+
+def read_postfix(context: Context, node: Node) -> Expression:
+    stack: list[_Term] = []
+    for step in node.each(*_STEPS):
+        if step.tag == "Operator":
+            _operate(step, stack)
+        elif step.tag == "ThisParameterOperand":
+            stack.append(_Term(ThisValue()))
+        elif step.tag == "ValueOperand":
+            stack.append(_Term(Literal(None if step.text.strip() == "NaN" else float(step.number(None)))))
+        else:
+            stack.append(_Term(read_parameter_ref(context, step)))
+    if len(stack) != 1:
+        raise Fault(node, f"{node.tag} leaves {len(stack)} values, not one", advice="write it in postfix order")
+    return stack[0].expression
+
+
+def _operate(node: Node, stack: list[_Term]) -> None:
+    def take(count: int) -> list[_Term]:
+        if len(stack) < count:
+            raise Fault(node, f"the operator {symbol} lacks an operand", advice="write it in postfix order")
+        return [stack.pop() for _ in range(count)][::-1]
+
+    def apply(operator: Operator, *terms: _Term) -> _Term:
+        size, depth = 1 + sum(term.size for term in terms), 1 + max(term.depth for term in terms)
+        if size > MAX_EXPRESSION_NODES or depth > MAX_EXPRESSION_DEPTH:
+            limit = f"{MAX_EXPRESSION_NODES:,} operations, {MAX_EXPRESSION_DEPTH} deep"
+            raise Fault(node, f"the arithmetic is past the expression size limit of {limit}", "xtce-limit")
+        return _Term(Operation(operator, tuple(term.expression for term in terms)), size, depth)
+
+    symbol = node.text.strip()
+    if symbol in _SHUFFLES:
+        terms = take(_SHUFFLES[symbol][0])
+        stack.extend(terms[position] for position in _SHUFFLES[symbol][1])
+    elif symbol == "1/x":
+        stack.append(apply(Operator.DIVIDE, _Term(Literal(1.0)), *take(1)))
+    elif symbol == "div" and stack and not _never_negative(stack[-1].expression):
+        # The Euclidean quotient rounds up when the divisor is negative.
+        dividend, divisor = take(2)
+        size = apply(Operator.ABS, divisor)
+        quotient = apply(Operator.FLOOR_DIVIDE, dividend, size)
+        stack.append(apply(Operator.MULTIPLY, quotient, apply(Operator.DIVIDE, divisor, size)))
+    elif symbol in UNARY_OPERATORS:
+        stack.append(apply(UNARY_OPERATORS[symbol], *take(1)))
+    elif symbol in BINARY_OPERATORS:
+        stack.append(apply(BINARY_OPERATORS[symbol], *take(2)))
+    elif symbol in REVERSED_OPERATORS:
+        stack.append(apply(REVERSED_OPERATORS[symbol], *reversed(take(2))))
+    else:
+        raise Fault(node, f"{symbol!r:.60} is not an operator of XTCE")
+
+
+def _never_negative(expression: Expression) -> bool:
+    match expression:
+        case Literal(float(value)):
+            return value >= 0
+        case Operation(Operator.ABS):
+            return True
+    return False

@@ -1,0 +1,169 @@
+"""Containers of telemetry and of commands, and their entries."""
+
+from typing import Any
+
+from mdb.model.commands import ArgumentEntry, FixedEntry
+from mdb.model.conditions import Condition, Undecidable
+from mdb.model.containers import Container, ContainerEntry, FaultyEntry, IndirectEntry, ParameterEntry, Repeat
+from mdb.model.items import Annotation
+from mdb.model.names import suggestion
+from mdb_xtce.reader.conditions import (
+    QUANTITIES,
+    finite,
+    optional_condition,
+    read_count,
+    read_dimensions,
+    read_parameter_ref,
+    read_quantity,
+)
+from mdb_xtce.reader.context import Context
+from mdb_xtce.reader.index import note
+from mdb_xtce.tree import Fault, Node, unsupported
+from mdb_xtce.vocabulary import ANCHORS, FAULT, FORMAT, IMPLIED, ORIGINAL, UNBOUNDED_BITS
+
+COMMAND_LAYOUTS = ("command container", "command's container", "container")
+_SEGMENTS = ("ParameterSegmentRefEntry", "ContainerSegmentRefEntry", "StreamSegmentEntry")
+
+AnyEntry = ParameterEntry | ContainerEntry | IndirectEntry | FaultyEntry | ArgumentEntry | FixedEntry
+
+
+class Layouts:
+    """Reads layouts. `broken` holds the references that close a cycle or nest too deep."""
+
+    def __init__(self, context: Context, broken: dict[Node, Fault]) -> None:
+        self._context = context
+        self._broken = broken
+
+    def target(self, node: Node, attribute: str, *kinds: str) -> Node:
+        if node in self._broken:
+            raise self._broken[node]
+        return self._context.index.need(node, attribute, *kinds)
+
+    def container(self, node: Node) -> Container:
+        context = self._context
+        fields = self.layout(node, commanding=False)
+        try:
+            fields["abstract"] = node.flag("abstract", False)
+            encoding = node.child("BinaryEncoding")
+            if encoding and encoding.peek("FromBinaryTransformAlgorithm"):
+                raise unsupported(encoding, "a FromBinaryTransformAlgorithm on a whole container")
+            if encoding and (size := encoding.child("SizeInBits")):
+                bits = read_quantity(context, size, least=-1)
+                fields["size"] = None if bits == -1 else bits
+        except Fault as fault:
+            context.report.fault(fault)
+            for part in node.each("BinaryEncoding"):
+                part.settled = True
+            fields["entries"] = (FaultyEntry(reason=fault.message, source=node.source), *fields["entries"])
+        return Container(min_rate=self._min_rate(node), **fields, **context.describe(node, node.name))
+
+    def _min_rate(self, node: Node) -> float | None:
+        rate = node.peek("DefaultRateInStream")
+        if rate is None or rate.attributes.get("basis", "perSecond") != "perSecond":
+            return None
+        try:
+            if (least := finite(rate, "minimumValue", 0)) <= 0:
+                return None
+        except Fault as fault:
+            self._context.report.fault(fault)
+            return None
+        rate.read = True
+        rate.get("basis")
+        return least
+
+    def layout(self, node: Node, commanding: bool, with_base: bool = True) -> dict[str, Any]:
+        """The entries, base and restriction."""
+        entries = [self._entry(entry, commanding) for listing in node.each("EntryList") for entry in listing.children]
+        base: str | None = None
+        restriction: Condition | None = None
+        if with_base and (reference := node.child("BaseContainer")):
+            try:
+                base = self.target(reference, "containerRef", *_kinds(commanding)).name
+                restriction = optional_condition(self._context, reference, "RestrictionCriteria")
+            except Fault as fault:
+                self._context.report.fault(fault)
+                self._context.keep(reference)
+                # Without its base, every position in it would be wrong.
+                implied = (Annotation(FORMAT, IMPLIED, ""),)
+                entries.insert(0, FaultyEntry(reason=fault.message, annotations=implied, source=reference.source))
+        return {"entries": tuple(entries), "base": base, "restriction": restriction}
+
+    def _entry(self, node: Node, commanding: bool) -> AnyEntry:
+        context = self._context
+        annotations: list[Annotation] = []
+        try:
+            kind, fields = self._content(node, commanding)
+            if node.children:
+                fields |= self._placement(node)
+                self._take_notes(node, annotations)
+            fields["summary"] = node.get("shortDescription", "")
+            return kind(annotations=context.leftovers(node, annotations), source=node.source, **fields)
+        except Fault as fault:
+            context.report.fault(fault)
+            node.settled = True
+            if note(node, FAULT) is None:
+                annotations = [Annotation(FORMAT, ORIGINAL, context.fragment(node))]
+            else:
+                self._take_notes(node, annotations)
+            return FaultyEntry(reason=fault.message, annotations=tuple(annotations), source=node.source)
+
+    def _take_notes(self, node: Node, annotations: list[Annotation]) -> None:
+        """An entry has no ancillary data in the model, so the author's own are kept as markup."""
+        data = node.peek("AncillaryDataSet")
+        if data and self._context.ancillary(data, annotations):
+            self._context.keep(data)
+            annotations.clear()
+
+    def _content(self, node: Node, commanding: bool) -> tuple[type[AnyEntry], dict[str, Any]]:
+        context = self._context
+        if node.children and (reason := note(node, FAULT)) is not None:
+            raise Fault(node, reason)
+        if node.tag in ("ParameterRefEntry", "ArrayParameterRefEntry"):
+            parameter = context.index.need(node, "parameterRef", "parameter").name
+            dimensions = read_dimensions(context, node) if node.children else ()
+            return ParameterEntry, {"parameter": parameter, "dimensions": dimensions}
+        if node.tag == "ContainerRefEntry":
+            return ContainerEntry, {"container": self.target(node, "containerRef", *_kinds(commanding)).name}
+        if node.tag == "IndirectParameterRefEntry" and not commanding:
+            selector = read_parameter_ref(context, node.need_child("ParameterInstance"))
+            return IndirectEntry, {"selector": selector, "namespace": node.get("aliasNameSpace")}
+        if node.tag in ("ArgumentRefEntry", "ArrayArgumentRefEntry") and commanding:
+            # The schema of XTCE 1.1 calls the attribute of an array argument parameterRef.
+            argument = (node.get("parameterRef") or node.need("argumentRef")).strip()
+            if context.arguments is not None and argument not in context.arguments:
+                advice = suggestion(argument[:200], context.arguments) or "add it to the ArgumentList"
+                raise Fault(node, f"there is no argument {argument!r:.200}", "xtce-unresolved-reference", advice)
+            return ArgumentEntry, {"argument": argument, "dimensions": read_dimensions(context, node)}
+        if node.tag == "FixedValueEntry" and commanding:
+            value = node.hexadecimal(node.need("binaryValue"))
+            bits = node.integer("sizeInBits", 8 * len(value), least=1)
+            if bits > UNBOUNDED_BITS:
+                raise Fault(node, f"{bits:,} bits are past the packet size limit", "xtce-limit")
+            return FixedEntry, {"value": value, "bits": bits, "name": node.get("name", "")}
+        place = "" if node.tag in _SEGMENTS else " in a command" if commanding else " in telemetry"
+        raise unsupported(node, node.tag + place)
+
+    def _placement(self, node: Node) -> dict[str, Any]:
+        context = self._context
+        fields: dict[str, Any] = {}
+        if location := node.child("LocationInContainerInBits"):
+            if location.get("referenceLocation") == "nextEntry":
+                raise unsupported(location, "a location relative to the next entry")
+            fields["anchor"] = context.report.choice(location, "referenceLocation", "previousEntry", ANCHORS)
+            fields["offset"] = read_quantity(context, location, least=-(2**63))
+        if repeat := node.child("RepeatEntry"):
+            gap = repeat.child("Offset")
+            bits = 0 if gap is None else gap.integer("offsetSizeInBits", 0)  # XTCE 1.1
+            fields["repeat"] = Repeat(
+                read_count(context, repeat.need_child("Count")),
+                read_quantity(context, gap) if gap and (gap.peek(*QUANTITIES) or not bits) else bits,
+            )
+        condition = optional_condition(context, node, "IncludeCondition")
+        if isinstance(condition, Undecidable):
+            # Skipping the entry would shift all that follows.
+            raise Fault(node, "there is no telling whether the entry is present", advice="correct its condition")
+        return fields | {"condition": condition}
+
+
+def _kinds(commanding: bool) -> tuple[str, ...]:
+    return COMMAND_LAYOUTS if commanding else ("container",)

@@ -1,0 +1,171 @@
+"""Files to trees of nodes, with XInclude of local files. Nothing is fetched, and no entity is resolved."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+from lxml import etree
+
+from mdb.files import Files, decode_text
+from mdb.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_NESTING
+from mdb.model.findings import MdbError, Source
+from mdb_xtce.prolog import xml_text
+from mdb_xtce.reader.report import Report
+from mdb_xtce.tree import Fault, Node
+
+MAX_ELEMENTS = 5_000_000  # of a dictionary, once includes are expanded
+MAX_REPEATED_ELEMENTS = 1_000_000  # of those, the ones that come from including a file once more
+
+_XINCLUDE = ("http://www.w3.org/2001/XInclude", "http://www.w3.org/2003/XInclude")
+_REMOTE = re.compile(r"[A-Za-z][\w+.-]+:|[/\\]{2}")
+_POINTER = re.compile(r"(?:xmlns\([^()]*\)\s*)*(element|xpointer)\(((?:/(?:[\w.-]+:)?[\w.*-]+)+)\)")
+
+
+@dataclass(slots=True)
+class Document:
+    root: Node
+    namespace: str
+    stray: Node | None  # the first element in another namespace than the root
+
+
+def parse_xml(text: str, path: str) -> etree._Element:
+    parser = etree.XMLParser(
+        encoding="utf-8",
+        resolve_entities=False,
+        no_network=True,
+        load_dtd=False,
+        huge_tree=True,
+        remove_comments=True,
+        remove_pis=True,
+        collect_ids=False,
+    )
+    try:
+        root = etree.fromstring(text.encode(), parser)
+    except etree.XMLSyntaxError as error:
+        if "depth" in error.msg:
+            raise _too_deep(Source(path, error.lineno)) from None
+        raise MdbError(f"{path}:{error.lineno}: not well-formed XML: {error.msg}") from None
+    for entry in parser.error_log:
+        if "ENTITY" in entry.type_name:
+            raise MdbError(f"{path}:{entry.line}: uses an XML entity, and mdb never resolves entities")
+    return root
+
+
+def _too_deep(source: Source) -> MdbError:
+    return MdbError(f"{source}: elements are nested past the nesting limit of {MAX_NESTING}")
+
+
+class Documents:
+    def __init__(self, files: Files, report: Report) -> None:
+        self.included: set[str] = set()
+        self._files = files
+        self._report = report
+        self._open: list[str] = []
+        self._tags: dict[object, tuple[str, str]] = {}
+        self._sizes: dict[str, int] = {}
+        self._elements = self._repeated = self._includes = 0
+        self._namespace = ""
+        self._stray: Node | None = None
+
+    def load(self, path: str) -> Document:
+        root = self._parse(path)
+        self._namespace, self._stray, self._open = self._split(root.tag)[0], None, [path]
+        return Document(self._convert(root, path, 1), self._namespace, self._stray)
+
+    def _parse(self, path: str) -> etree._Element:
+        data = self._files.read(path)
+        if path in self._sizes:
+            self._repeated += self._sizes[path]
+        # Counted on the bytes, so that too large a file is refused before it takes any memory.
+        self._sizes[path] = max(data.count(b"<") - data.count(b"</"), len(data) // 1000)
+        self._elements += self._sizes[path]
+        if self._elements > MAX_ELEMENTS:
+            raise MdbError(f"{path}: past the limit of {MAX_ELEMENTS:,} XML elements")
+        if self._repeated > MAX_REPEATED_ELEMENTS:
+            raise MdbError(f"{path}: past the limit of {MAX_REPEATED_ELEMENTS:,} elements from repeated includes")
+        return parse_xml(xml_text(data, path), path)
+
+    def _split(self, tag: object) -> tuple[str, str]:
+        namespace, _, name = str(tag).lstrip("{").rpartition("}")
+        self._tags[tag] = namespace, name
+        return namespace, name
+
+    def _convert(self, element: etree._Element, path: str, depth: int) -> Node:
+        namespace, tag = self._tags.get(element.tag) or self._split(element.tag)
+        node = Node(tag, dict(element.items()), element.text or "", path, element.sourceline)
+        if namespace != self._namespace and self._stray is None and namespace not in _XINCLUDE:
+            self._stray = node
+        if depth > MAX_NESTING:
+            raise _too_deep(node.source)
+        if len(element):
+            for child_element in element:
+                child = self._convert(child_element, path, depth + 1)
+                if child.tag == "include" and self._tags[child_element.tag][0] in _XINCLUDE:
+                    self._include(node, child, depth + 1)
+                else:
+                    node.children.append(child)
+        return node
+
+    def _include(self, parent: Node, include: Node, depth: int) -> None:
+        self._includes += 1
+        if self._includes > MAX_INCLUDES:
+            raise MdbError(f"{include.source}: past the limit of {MAX_INCLUDES:,} includes")
+        if len(self._open) > MAX_INCLUDE_DEPTH:
+            raise MdbError(f"{include.source}: past the include depth limit of {MAX_INCLUDE_DEPTH}")
+        try:
+            path = self._target(include)
+            if include.get("parse") == "text":
+                text = decode_text(self._files.read(path), path)
+                self._repeated += len(text) // 1000
+                if self._repeated > MAX_REPEATED_ELEMENTS // 4:
+                    raise MdbError(f"{include.source}: past the size limit for included text")
+                parent.text += text
+                return
+            self._open.append(path)
+            root = self._convert(self._parse(path), path, depth)
+            self._open.pop()
+            parent.children.extend(_pointed_at(root, include))
+            self.included.add(path)
+        except Fault as fault:
+            fallback = include.peek("fallback")
+            if fallback is None:
+                self._report.fault(fault)
+            else:
+                message = f"{fault.message}, so its fallback is used"
+                self._report.warn("xtce-include", include, message, "check that this is meant")
+                parent.children.extend(fallback.children)
+
+    def _target(self, include: Node) -> str:
+        href = include.get("href", "")
+        if not href or _REMOTE.match(href):
+            message = f"the include of {href!r:.200} is not followed: it names no local file"
+            raise Fault(include, message, "xtce-include", "save the file beside this one and name it by its path")
+        path = self._files.beside(include.file, unquote(href))
+        if path in self._open:
+            raise Fault(include, f"{path} includes itself", "xtce-cycle", "remove the include")
+        try:
+            self._files.read(path)
+        except MdbError as error:
+            raise Fault(include, str(error), "xtce-include", "correct the href, or supply the file") from None
+        return path
+
+
+def _pointed_at(root: Node, include: Node) -> list[Node]:
+    pointer = include.get("xpointer")
+    if pointer is None:
+        return [root]
+    found = _POINTER.fullmatch(pointer.strip())
+    levels = [[root]]
+    selected: list[Node] = []
+    for step in found[2].split("/")[1:] if found else ():
+        selected = [
+            node
+            for siblings in levels
+            for position, node in enumerate(siblings, 1)
+            if step.rpartition(":")[2] in ("*", node.tag, str(position))
+        ]
+        levels = [node.children for node in selected]
+    if not selected:
+        advice = "use element(/1/2) or a plain path such as xpointer(/SpaceSystem/*)"
+        raise Fault(include, f"the xpointer {pointer!r:.200} selects nothing", "xtce-include", advice)
+    return selected

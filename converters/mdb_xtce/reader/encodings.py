@@ -1,0 +1,149 @@
+"""Data encodings."""
+
+from typing import Any
+
+from mdb.model.algorithms import Script
+from mdb.model.conditions import Quantity
+from mdb.model.encodings import (
+    BinaryEncoding,
+    ByteOrder,
+    CustomEncoding,
+    Encoding,
+    FloatEncoding,
+    FloatForm,
+    IntegerEncoding,
+    IntegerForm,
+    StringEncoding,
+)
+from mdb_xtce.reader.conditions import QUANTITIES, read_quantity
+from mdb_xtce.reader.context import Context
+from mdb_xtce.tree import Fault, Node, unsupported
+from mdb_xtce.vocabulary import CHARSETS, FLOAT_FORMS, INTEGER_FORMS, NO_PARAMETER, UNBOUNDED_BITS
+
+_INTEGER_FORMS = INTEGER_FORMS | {
+    "twosCompliment": IntegerForm.TWOS_COMPLEMENT,
+    "onesCompliment": IntegerForm.ONES_COMPLEMENT,
+}
+_FLOAT_FORMS = FLOAT_FORMS | {"IEEE754": FloatForm.IEEE_754}
+_FLOAT_BITS = {FloatForm.IEEE_754: (16, 32, 64), FloatForm.MIL_1750A: (32, 48)}
+_CHARSETS = CHARSETS | {"ASCII": "ascii", "UTF8": "utf-8"}
+_BYTE_ORDERS = {"mostSignificantByteFirst": ByteOrder.BIG, "leastSignificantByteFirst": ByteOrder.LITTLE}
+_BIT_ORDERS = {"mostSignificantBitFirst": False, "leastSignificantBitFirst": True}
+
+
+def read_encoding(context: Context, node: Node) -> Encoding:
+    if node.tag == "BinaryDataEncoding":
+        return _binary(context, node)
+    if node.tag == "StringDataEncoding":
+        return _string(context, node)
+    word = node.get("encoding", "").strip()
+    if word.lower() == "string":  # an extension of Yamcs
+        text, bits = node.child("StringDataEncoding"), node.integer("sizeInBits", 8, least=1)
+        return StringEncoding(size=bits) if text is None else _string(context, text)
+    if node.tag == "IntegerDataEncoding":
+        if word.lower() == "signed":
+            context.report.repaired(node, f"encoding={word!r} is read as 'twosComplement'")
+            form = IntegerForm.TWOS_COMPLEMENT
+        else:
+            form = context.report.choice(node, "encoding", "unsigned", _INTEGER_FORMS)
+        bits = node.integer("sizeInBits", 8, least=1)
+        if bits > 64:
+            raise unsupported(node, f"an integer of {bits} bits")
+        return IntegerEncoding(form=form, **_layout(context, node, bits))
+    if word in ("DEC", "IBM", "TI"):
+        raise unsupported(node, f"the {word} float format")
+    float_form = context.report.choice(node, "encoding", "IEEE754_1985", _FLOAT_FORMS)
+    bits = node.integer("sizeInBits", 32)
+    if bits not in _FLOAT_BITS[float_form]:
+        raise unsupported(node, f"a float of {bits} bits in the {float_form.upper()} format")
+    return FloatEncoding(form=float_form, **_layout(context, node, bits))
+
+
+def _layout(context: Context, node: Node, bits: int) -> dict[str, Any]:
+    order = _byte_order(context, node)
+    if isinstance(order, tuple) and len(order) * 8 != bits:
+        raise Fault(node, f"the byte order lists {len(order)} bytes for a number of {bits} bits")
+    return {"bits": bits, "byte_order": order, "reverse_bits": _reverse_bits(context, node)}
+
+
+def _reverse_bits(context: Context, node: Node) -> bool:
+    return context.report.choice(node, "bitOrder", "mostSignificantBitFirst", _BIT_ORDERS)
+
+
+def _byte_order(context: Context, node: Node) -> ByteOrder | tuple[int, ...]:
+    order = tuple(byte.integer("byteSignificance") for byte in node.listed("ByteOrderList", "Byte"))
+    listing = node.get("byteOrder", "").replace(" ", "").split(",")
+    if all(part.isascii() and part.isdigit() and len(part) < 3 for part in listing):
+        order = tuple(map(int, listing))
+    elif not order or "byteOrder" in node.attributes:
+        return context.report.choice(node, "byteOrder", "mostSignificantByteFirst", _BYTE_ORDERS)
+    ascending = tuple(range(len(order)))
+    if tuple(sorted(order)) != ascending:
+        raise Fault(node, f"the byte order {order} does not name each byte once")
+    return {ascending: ByteOrder.LITTLE, ascending[::-1]: ByteOrder.BIG}.get(order, order)
+
+
+def _without_effect(context: Context, node: Node, what: str) -> None:
+    message = f"{what} is not applied to a {node.tag}, and is dropped"
+    context.report.warn("xtce-no-effect", node, message, "check that the bytes are meant to be taken as they come")
+
+
+def _binary(context: Context, node: Node) -> Encoding:
+    if _reverse_bits(context, node) | (_byte_order(context, node) != ByteOrder.BIG):
+        _without_effect(context, node, "a bit or byte order")
+    algorithm, size = node.child("FromBinaryTransformAlgorithm"), node.child("SizeInBits")
+    if algorithm is None:
+        if node.peek("ToBinaryTransformAlgorithm") and context.commanding:
+            raise unsupported(node, "a ToBinaryTransformAlgorithm")
+        return BinaryEncoding(size=read_quantity(context, node.need_child("SizeInBits")))
+    # A negative size is the usual way to say that the algorithm finds it.
+    bits = -1 if size is None else read_quantity(context, size, least=-(2**63))
+    declared = None if isinstance(bits, int) and bits < 0 else BinaryEncoding(size=bits)
+    language, text = read_script_text(algorithm)
+    for inputs in algorithm.each("InputSet"):
+        context.keep(inputs)
+        context.report.inform("xtce-kept-only", inputs, "a decoder's InputSet is kept, but has no effect", "remove it")
+    script = Script(language=language, text=text, **context.describe(algorithm, algorithm.get("name", "")))
+    return CustomEncoding(decoder=script, declared=declared)
+
+
+def read_script_text(algorithm: Node) -> tuple[str, str]:
+    """The language and the code."""
+    node = algorithm.child("AlgorithmText")
+    return ("pseudo", "") if node is None else (node.get("language", "pseudo"), node.text)
+
+
+def _string(context: Context, node: Node) -> StringEncoding:
+    if _reverse_bits(context, node):
+        _without_effect(context, node, "a bit order")
+    order = _byte_order(context, node)
+    if isinstance(order, tuple):
+        raise unsupported(node, "a mixed byte order in a string")
+    extent = node.need_child("SizeInBits", "Variable")
+    end, leading = extent.child("TerminationChar"), extent.child("LeadingSize")
+    length_bits = None if leading is None else leading.integer("sizeInBitsOfSizeTag", 16, least=1)
+    if length_bits is not None and length_bits > 64:
+        raise unsupported(extent, f"a leading size of {length_bits} bits")
+    size = _buffer_size(context, extent)
+    if size is None and end is None and leading is None:
+        raise Fault(extent, "the string has no size, TerminationChar or LeadingSize")
+    max_bits = extent.integer("maxSizeInBits", UNBOUNDED_BITS, least=1)
+    return StringEncoding(
+        size=size,
+        terminator=None if end is None or leading else end.hexadecimal(end.text) or b"\0",
+        length_bits=length_bits,
+        max_bits=None if max_bits >= UNBOUNDED_BITS or isinstance(size, int) else max_bits,
+        charset=context.report.choice(node, "encoding", "UTF-8", _CHARSETS),
+        byte_order=order,
+    )
+
+
+def _buffer_size(context: Context, extent: Node) -> Quantity | None:
+    holder = extent.child("Fixed") or extent
+    dynamic = holder.peek("DynamicValue")
+    if dynamic and any(part.attributes.get("parameterRef") == NO_PARAMETER for part in dynamic.children):
+        dynamic.settled = True
+        return None
+    if holder is extent and extent.peek(*QUANTITIES) is None and not extent.text.strip():
+        return None
+    return read_quantity(context, holder)

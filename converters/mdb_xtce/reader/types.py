@@ -1,0 +1,253 @@
+"""Types of parameters and arguments."""
+
+import math
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from mdb.limits import MAX_NESTING, MAX_VALUES_PER_PACKET
+from mdb.model.alarms import Interval
+from mdb.model.findings import MdbError
+from mdb.model.items import Annotation
+from mdb.model.sizes import fixed_count
+from mdb.model.types import (
+    AbsoluteTimeType,
+    AggregateType,
+    ArrayType,
+    BinaryType,
+    BooleanType,
+    DataType,
+    EnumeratedType,
+    FaultyType,
+    FloatType,
+    IntegerType,
+    Label,
+    Member,
+    RelativeTimeType,
+    ScalarType,
+    StringType,
+    Unit,
+)
+from mdb.timecodes.scales import epoch_time
+from mdb_xtce.durations import parse_duration
+from mdb_xtce.reader.alarms import read_alarms, read_interval, read_time_unit
+from mdb_xtce.reader.calibrators import read_calibrators
+from mdb_xtce.reader.conditions import finite, read_dimensions, read_parameter_ref
+from mdb_xtce.reader.context import Context
+from mdb_xtce.reader.encodings import read_encoding
+from mdb_xtce.reader.index import ENCODINGS, FAMILIES, note
+from mdb_xtce.tree import Fault, Node, parse_number
+from mdb_xtce.vocabulary import FAULT, FORMAT, INITIAL_VALUE, NAMED_EPOCHS, ORIGINAL, REFERENCE
+
+_SCALARS: dict[str, type[ScalarType]] = {
+    "Integer": IntegerType,
+    "Float": FloatType,
+    "Enumerated": EnumeratedType,
+    "Boolean": BooleanType,
+    "String": StringType,
+    "Binary": BinaryType,
+    "AbsoluteTime": AbsoluteTimeType,
+    "RelativeTime": RelativeTimeType,
+}
+_ZONED_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(Z|[+-]\d\d:\d\d)")
+
+
+class _Read(NamedTuple):
+    type: DataType
+    depth: int = 1
+    values: int = 1  # types are shared, so a few lines can describe an enormous one
+
+
+class Types:
+    """Reads each type once, when it is first needed."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._done: dict[Node, _Read] = {}
+        self._open: list[Node] = []
+
+    def named(self, kind: str) -> dict[str, DataType]:
+        types = (self._declared(node, kind).type for node in self._context.index.declared[kind])
+        return {data_type.name: data_type for data_type in types if data_type.name}
+
+    def referred(self, node: Node, attribute: str, kind: str) -> DataType:
+        return self._referred(node, attribute, kind).type
+
+    def _referred(self, node: Node, attribute: str, kind: str) -> _Read:
+        try:
+            target = self._context.index.type_of(node, attribute, kind)
+        except Fault as fault:
+            self._context.report.fault(fault)
+            reference = node.attributes.get(attribute, "").strip()
+            annotations = (Annotation(FORMAT, REFERENCE, reference),) if reference else ()
+            return _Read(FaultyType(reason=fault.message, annotations=annotations, source=node.source))
+        if target in self._open:
+            raise Fault(node, "the type holds itself", "xtce-cycle", "give this part another type")
+        if len(self._open) >= MAX_NESTING and target not in self._done:
+            raise _too_deep(node)
+        return self._declared(target, kind)
+
+    def _declared(self, node: Node, kind: str) -> _Read:
+        if node not in self._done:
+            context = self._context
+            outer = context.report.item, context.commanding
+            context.report.item, context.commanding = node.name, kind == "argument type"
+            name = "" if node.name in context.index.made_up_types else node.name
+            self._open.append(node)
+            try:
+                self._done[node] = self._read(context.index.complete(node, kind), name, kind)
+            except Fault as fault:
+                context.report.fault(fault)
+                self._done[node] = _Read(self._faulty(node, name, fault.message))
+            self._open.pop()
+            context.report.item, context.commanding = outer
+        return self._done[node]
+
+    def _faulty(self, node: Node, name: str, reason: str) -> FaultyType:
+        if note(node, FAULT) is not None:
+            return FaultyType(reason=reason, **self._context.describe(node, name))
+        original = Annotation(FORMAT, ORIGINAL, self._context.fragment(node))
+        return FaultyType(name=name, reason=reason, annotations=(original,), source=node.source)
+
+    def _read(self, node: Node, name: str, kind: str) -> _Read:
+        context, family = self._context, FAMILIES[node.tag]
+        if (reason := note(node, FAULT)) is not None:
+            raise Fault(node, reason)
+        initial_value = _initial_value(node, family)
+        if family in _SCALARS:
+            fields = _scalar_fields(context, node, family)
+            return _Read(_SCALARS[family](initial_value=initial_value, **fields, **context.describe(node, name)))
+        data_type: DataType
+        if family == "Array":
+            node.get("numberOfDimensions")  # in XTCE 1.1, where only entries give the sizes
+            parts, dimensions = [self._referred(node, "arrayTypeRef", kind)], read_dimensions(context, node)
+            values = parts[0].values * max(1, fixed_count(dimensions) or 1)
+            data_type = ArrayType(element=parts[0].type, dimensions=dimensions, **context.describe(node, name))
+        else:
+            listed = node.listed("MemberList", "Member")
+            parts = [self._referred(member, "typeRef", kind) for member in listed]
+            values = max(1, sum(part.values for part in parts))
+            data_type = AggregateType(members=self._members(node, listed, parts), **context.describe(node, name))
+        depth = 1 + max((part.depth for part in parts), default=0)
+        if depth > MAX_NESTING:
+            raise _too_deep(node)
+        if values > MAX_VALUES_PER_PACKET:
+            raise Fault(node, f"the type is past the limit of {MAX_VALUES_PER_PACKET:,} values", "xtce-limit")
+        return _Read(replace(data_type, initial_value=initial_value), depth, values)
+
+    def _members(self, node: Node, listed: list[Node], parts: list[_Read]) -> tuple[Member, ...]:
+        members: dict[str, Member] = {}
+        for member, part in zip(listed, parts, strict=True):
+            name, initial_value = member.need("name").strip(), member.get("initialValue")
+            if name in members:
+                name = f"{name}_{len(members) + 1}"
+                message = f"an earlier member has the same name, so this one is called {name}"
+                self._context.report.warn("xtce-duplicate-name", member, message, "rename one of them")
+            if name in members:
+                raise Fault(member, f"two members are called {name}", "xtce-duplicate-name", "rename one of them")
+            members[name] = Member(type=part.type, initial_value=initial_value, **self._context.describe(member, name))
+        if not members:
+            self._context.report.inform("xtce-nonstandard", node, "the aggregate has no members", "give it some")
+        return tuple(members.values())
+
+
+def _too_deep(node: Node) -> Fault:
+    return Fault(node, f"types are nested past the nesting limit of {MAX_NESTING}", "xtce-limit")
+
+
+def _initial_value(node: Node, family: str) -> str | None:
+    text = node.get("initialValue")
+    if text is None:
+        return note(node, INITIAL_VALUE)
+    if family == "Integer" and isinstance(number := parse_number(text), int):
+        return str(number)
+    if family == "RelativeTime" and (seconds := parse_duration(text)) is not None:
+        return repr(seconds)
+    return text
+
+
+def _scalar_fields(context: Context, node: Node, family: str) -> dict[str, Any]:
+    fields: dict[str, Any] = {"units": tuple(_unit(context, unit) for unit in node.listed("UnitSet", "Unit"))}
+    holder = node
+    if family.endswith("Time"):
+        holder = node.child("Encoding") or node
+        fields["scale"], fields["offset"] = finite(holder, "scale", 1), finite(holder, "offset", 0)
+        fields["unit_seconds"] = read_time_unit(context, holder, "units")
+        if fields.pop("units"):
+            context.report.inform("xtce-nonstandard", node, "a time's UnitSet is dropped", "set units on Encoding")
+    if encoding := holder.child(*ENCODINGS):
+        fields["encoding"] = read_encoding(context, encoding)
+        fields["calibrator"], fields["context_calibrators"] = read_calibrators(context, encoding)
+    if family in ("Integer", "Float"):
+        fields |= _number_fields(node, family, bool(fields.get("calibrator") or fields.get("context_calibrators")))
+    elif family == "Enumerated":
+        fields["labels"] = tuple(map(_label, node.listed("EnumerationList", "Enumeration")))
+    elif family == "Boolean":
+        fields["true_label"] = node.get("oneStringValue", "True")
+        fields["false_label"] = node.get("zeroStringValue", "False")
+    elif family == "String" and (length := node.child("SizeRangeInCharacters")):
+        fields["length"] = _whole(read_interval(length))
+    elif family == "AbsoluteTime":
+        fields |= _epoch(context, node)
+    fields["alarm"], fields["context_alarms"] = read_alarms(context, node, family, fields.get("labels", ()))
+    return fields
+
+
+def _unit(context: Context, node: Node) -> Unit:
+    try:
+        power = finite(node, "power", 1)
+    except Fault as fault:
+        context.report.repaired(node, f"{fault.message}, so it is taken as 1")
+        power = 1
+    form = node.get("form", "calibrated")
+    return Unit(node.text.strip(), node.get("description", ""), power, node.get("factor", "1"), form)
+
+
+def _label(node: Node) -> Label:
+    max_value = node.integer("maxValue") if "maxValue" in node.attributes else None
+    return Label(node.integer("value"), node.need("label"), max_value, node.get("shortDescription", ""))
+
+
+def _number_fields(node: Node, family: str, calibrated: bool) -> dict[str, Any]:
+    fields: dict[str, Any] = {"bits": node.integer("sizeInBits", 32, least=1)}
+    ranges = [*node.each("ValidRange"), *node.listed("ValidRangeSet", "ValidRange")]
+    # Each version of XTCE has this attribute in another place.
+    flags = [part.flag("validRangeAppliesToCalibrated", True) for part in (node, *node.each("ValidRangeSet"), *ranges)]
+    fields["valid_ranges_are_raw"] = raw = bool(ranges) and not all(flags)
+    fields["valid_ranges"] = tuple(map(read_interval, ranges))
+    if family == "Integer":
+        fields["signed"] = node.flag("signed", True)
+        if raw or not calibrated:
+            fields["valid_ranges"] = tuple(map(_whole, fields["valid_ranges"]))
+    return fields
+
+
+def _whole(interval: Interval) -> Interval:
+    """The same integers, with both ends included."""
+    low, high = interval.low, interval.high
+    if low is not None and math.isfinite(low):
+        low = math.ceil(low) if interval.low_inclusive else math.floor(low) + 1
+    if high is not None and math.isfinite(high):
+        high = math.floor(high) if interval.high_inclusive else math.ceil(high) - 1
+    return Interval(low, high)
+
+
+def _epoch(context: Context, node: Node) -> dict[str, Any]:
+    reference_time = node.child("ReferenceTime")
+    if reference_time is None:
+        if (node.peek("Encoding") or node).peek(*ENCODINGS):
+            context.report.repaired(node, "the time has no ReferenceTime, so it counts from UNIX", "state its epoch")
+        return {}
+    start = reference_time.need_child("Epoch", "OffsetFrom")
+    if start.tag == "OffsetFrom":
+        return {"epoch": read_parameter_ref(context, start), "leap_seconds": True}
+    epoch = start.text.strip()
+    epoch = epoch.upper() if epoch.upper() in NAMED_EPOCHS else epoch
+    if zoned := _ZONED_DATE.fullmatch(epoch):
+        epoch = f"{zoned[1]}T00:00:00{zoned[2]}"
+    try:
+        epoch_time(epoch)
+    except MdbError:
+        advice = f"use {', '.join(NAMED_EPOCHS)} or a date and time in ISO 8601"
+        raise Fault(start, f"{epoch!r:.60} is not an epoch", advice=advice) from None
+    return {"epoch": epoch, "leap_seconds": epoch != "UNIX"}

@@ -1,0 +1,144 @@
+"""XML elements that know their place and remember which of their parts were read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import overload
+
+from mdb.model.findings import Source
+
+_INTEGER = re.compile(r"[+-]?(?:[0-9]{1,40}|0[xX][0-9a-fA-F]{1,32}|0[oO][0-7]{1,44}|0[bB][01]{1,128})")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+
+
+class Fault(Exception):
+    """An element that cannot be used. Whoever catches it reports it, and puts a faulty stand-in in the model."""
+
+    def __init__(self, node: Node, message: str, code: str = "xtce-invalid-value", advice: str = "") -> None:
+        super().__init__(message)
+        self.node = node
+        self.message = message
+        self.code = code
+        self.advice = advice or "correct the definition"
+
+
+def unsupported(node: Node, what: str) -> Fault:
+    return Fault(node, f"{what} is not supported", "xtce-unsupported", "describe it in another way")
+
+
+def parse_number(text: str) -> int | float | None:
+    """Integers stay exact. Those of XTCE 1.1 may be hexadecimal, octal or binary."""
+    text = text.strip()
+    if _INTEGER.fullmatch(text):
+        return int(text, 10 if text.lstrip("+-").isdigit() else 0)
+    try:
+        return None if "_" in text else float(text)
+    except ValueError:
+        return None
+
+
+class Node:
+    """`tag` is a local name. `scope` is the space system that holds it, and `name` its own qualified name."""
+
+    __slots__ = ("attributes", "children", "file", "line", "name", "read", "scope", "settled", "tag", "text", "unread")
+
+    def __init__(self, tag: str, attributes: dict[str, str], text: str, file: str, line: int | None) -> None:
+        self.tag = tag
+        self.attributes = attributes
+        self.text = text
+        self.file = file
+        self.line = line
+        self.children: list[Node] = []
+        self.scope = ""
+        self.name = ""
+        self.unread = attributes.copy()
+        self.read = False
+        self.settled = False  # its unread parts are accounted for elsewhere
+
+    @property
+    def source(self) -> Source:
+        return Source(self.file, self.line)
+
+    def walk(self) -> Iterator[Node]:
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(reversed(node.children))
+
+    def peek(self, *tags: str) -> Node | None:
+        """The first child with one of these tags, without counting it as read."""
+        for child in self.children:
+            if child.tag in tags:
+                return child
+        return None
+
+    def child(self, *tags: str) -> Node | None:
+        for child in self.children:
+            if child.tag in tags:
+                child.read = True
+                return child
+        return None
+
+    def need_child(self, *tags: str) -> Node:
+        child = self.child(*tags)
+        if child is None:
+            raise Fault(self, f"{self.tag} has no {' or '.join(tags)}")
+        return child
+
+    def each(self, *tags: str) -> list[Node]:
+        found = [child for child in self.children if child.tag in tags]
+        for child in found:
+            child.read = True
+        return found
+
+    def listed(self, list_tag: str, *tags: str) -> list[Node]:
+        """The members of a child that is a list."""
+        return [member for child in self.each(list_tag) for member in child.each(*tags)]
+
+    @overload
+    def get(self, attribute: str) -> str | None: ...
+    @overload
+    def get(self, attribute: str, default: str) -> str: ...
+    def get(self, attribute: str, default: str | None = None) -> str | None:
+        self.unread.pop(attribute, None)
+        return self.attributes.get(attribute, default)
+
+    def need(self, attribute: str) -> str:
+        text = self.get(attribute)
+        if text is None:
+            raise Fault(self, f"{self.tag} has no {attribute}")
+        return text
+
+    def flag(self, attribute: str, default: bool) -> bool:
+        text = self.get(attribute)
+        truth = default if text is None else _TRUTH.get(text.strip().lower())
+        if truth is None:
+            raise Fault(self, f"{attribute}={text!r:.60} is neither true nor false")
+        return truth
+
+    def number(self, attribute: str | None, default: float | None = None) -> float:
+        """An attribute as a number, or with `None`, the text."""
+        if attribute is not None and default is not None and attribute not in self.attributes:
+            return default
+        text = self.text if attribute is None else self.need(attribute)
+        number = parse_number(text)
+        if number is None or number != number:
+            raise Fault(self, f"{attribute or self.tag} {text.strip()!r:.60} is not a number")
+        return number
+
+    def integer(self, attribute: str | None, default: int | None = None, least: int = -(2**63)) -> int:
+        number = self.number(attribute, default)
+        if not least <= number < 2**64:
+            raise Fault(self, f"{attribute or self.tag} {number} is out of range")
+        if number != int(number):
+            raise Fault(self, f"{attribute or self.tag} {number} is not a whole number")
+        return int(number)
+
+    def hexadecimal(self, text: str) -> bytes:
+        digits = "".join(text.split()).lower().removeprefix("0x")
+        try:
+            return bytes.fromhex(digits.zfill(len(digits) + len(digits) % 2))
+        except ValueError:
+            raise Fault(self, f"{text.strip()!r:.60} in {self.tag} is not hexadecimal") from None

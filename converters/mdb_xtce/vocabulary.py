@@ -1,0 +1,113 @@
+"""XTCE's words for the model's values, shared by the reader and the writer."""
+
+from mdb.limits import MAX_PACKET_BYTES
+from mdb.model.alarms import Level
+from mdb.model.containers import Anchor
+from mdb.model.encodings import FloatForm, IntegerForm
+from mdb.model.expressions import Operator
+
+FORMAT = "xtce"
+
+NAMESPACES = {
+    "1.1": "http://www.omg.org/space/xtce",
+    "1.2": "http://www.omg.org/spec/XTCE/20180204",
+    "1.3": "http://www.omg.org/spec/XTCE/20250214",
+}
+
+# Names of AncillaryData that the writer leaves for the reader, which takes them out again.
+NOTE = "mdb-xtce:"
+WRAPPER = f"{NOTE}wrapper"  # this space system only holds the top-level ones
+MADE_UP_TYPES = f"{NOTE}madeUpTypes"  # these types had no name
+FAULT = f"{NOTE}fault"
+INITIAL_VALUE = f"{NOTE}initialValue"  # one that the attribute cannot hold
+UNTRIGGERED = f"{NOTE}untriggered"  # the triggers are there only because the schema demands some
+KEPT = f"{NOTE}kept:"  # followed by the key of kept markup that the schema does not allow
+ESCAPED = "application/x-mdb-json-string;"  # before the real MIME type, when the text has characters that XML bans
+
+# Keys of annotations. All others are paths, from an item's element to markup that is kept only.
+ORIGINAL = "original"  # the element that a faulty stand-in stands for
+REFERENCE = "reference"  # the unresolved name that a faulty type stands for
+IMPLIED = "implied"  # marks a faulty entry that follows from a fault elsewhere in its container
+
+# Conventions of Yamcs.
+NO_PARAMETER = "_yamcs_ignore"
+MANDATORY_INPUT = "Yamcs:AlgorithmMandatoryInput"
+ARGUMENT_PREFIX = "/yamcs/cmd/arg/"
+
+UNBOUNDED_BITS = MAX_PACKET_BYTES * 8  # stands for "no maximum" where the schema demands one
+
+INTEGER_FORMS = {
+    "unsigned": IntegerForm.UNSIGNED,
+    "twosComplement": IntegerForm.TWOS_COMPLEMENT,
+    "onesComplement": IntegerForm.ONES_COMPLEMENT,
+    "signMagnitude": IntegerForm.SIGN_MAGNITUDE,
+    "BCD": IntegerForm.BCD,
+    "packedBCD": IntegerForm.PACKED_BCD,
+}
+FLOAT_FORMS = {"IEEE754_1985": FloatForm.IEEE_754, "MILSTD_1750A": FloatForm.MIL_1750A}
+CHARSETS = {
+    "US-ASCII": "ascii",
+    "ISO-8859-1": "latin-1",
+    "Windows-1252": "cp1252",
+    "UTF-8": "utf-8",
+    "UTF-16": "utf-16",
+    "UTF-16LE": "utf-16-le",
+    "UTF-16BE": "utf-16-be",
+    "UTF-32": "utf-32",
+    "UTF-32LE": "utf-32-le",
+    "UTF-32BE": "utf-32-be",
+}
+ANCHORS = {"previousEntry": Anchor.PREVIOUS, "containerStart": Anchor.START, "containerEnd": Anchor.END}
+LEVELS = {
+    "normal": Level.IN_LIMITS,
+    "watch": Level.WATCH,
+    "warning": Level.WARNING,
+    "distress": Level.DISTRESS,
+    "critical": Level.CRITICAL,
+    "severe": Level.SEVERE,
+}
+TIME_UNITS: dict[str, float] = {
+    "seconds": 1,
+    "milliseconds": 1e-3,
+    "microseconds": 1e-6,
+    "nanoseconds": 1e-9,
+    "picoseconds": 1e-12,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86400,
+    "months": 86400 * 365.25 / 12,
+    "years": 86400 * 365.25,
+}
+NAMED_EPOCHS = ("TAI", "J2000", "GPS", "UNIX")
+
+COMPARISONS = {symbol: Operator(symbol) for symbol in ("==", "!=", "<", "<=", ">", ">=")}
+UNARY_OPERATORS = {
+    "ln": Operator.LOG,
+    "log": Operator.LOG10,
+    "e^x": Operator.EXP,
+    "x!": Operator.FACTORIAL,
+    "!": Operator.NOT,
+    "~": Operator.BIT_NOT,
+    "abs": Operator.ABS,
+    "int": Operator.INT,
+} | {name: Operator(name) for base in ("sin", "cos", "tan") for name in (base, f"a{base}", f"{base}h", f"a{base}h")}
+BINARY_OPERATORS = (
+    {symbol: Operator(symbol) for symbol in ("+", "-", "*", "/", "<<", ">>", "&", "|", "min", "max")}
+    | {"%": Operator.FMOD, "^": Operator.POWER, "xor": Operator.BIT_XOR, "&&": Operator.AND, "||": Operator.OR}
+    | {"div": Operator.FLOOR_DIVIDE}
+    | COMPARISONS
+)
+# These take their first operand from the top of the stack.
+REVERSED_OPERATORS = {"y^x": Operator.POWER, "atan2": Operator.ATAN2}
+
+# Attributes that hold a name, and the kinds of item that it may name.
+REFERENCES = {
+    "parameterRef": ("parameter",),
+    "outputParameterRef": ("parameter",),
+    "containerRef": ("container", "command container"),
+    "triggerContainer": ("container",),
+    "metaCommandRef": ("command",),
+    "arrayTypeRef": ("parameter type", "argument type"),
+    "typeRef": ("parameter type", "argument type"),
+    "baseType": ("parameter type", "argument type"),
+}
