@@ -5,6 +5,7 @@ import contextlib
 import os
 import posixpath
 import secrets
+import shutil
 import stat
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -102,10 +103,21 @@ def decode_text(data: bytes, path: str) -> str:
 
 
 @contextlib.contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Reports a failure of the disk under the output's own name, not a temporary one."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise MdbError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary name to write to, which becomes `path` only if the block succeeds."""
     target = Path(path)
-    try:
+    with writing(path):
         if target.exists() and not stat.S_ISREG(target.stat().st_mode):
             yield target  # a device or a pipe cannot be replaced
             return
@@ -114,13 +126,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
         try:
             yield temporary
+            if target.exists():
+                shutil.copymode(target, temporary)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise MdbError(f"{path}: cannot be written: {error.strerror or error}") from error
 
 
 def protect_inputs(outputs: Iterable[str | os.PathLike[str]], inputs: Iterable[str | os.PathLike[str]]) -> None:

@@ -1,0 +1,67 @@
+"""Packets for people: a heading for each, and a line for each value."""
+
+import functools
+from typing import Any, BinaryIO
+
+from mdb.decode.results import Batch, Packet, Value
+from mdb.model.database import Database
+from mdb.model.types import ArrayType, ScalarType
+from mdb.output.json_values import plain
+from mdb.output.text import aligned, printable
+from mdb.timecodes.scales import format_time
+
+
+class ReadableWriter:
+    def __init__(self, stream: BinaryIO, database: Database | None) -> None:
+        self._stream = stream
+        self._unit = functools.cache(functools.partial(_unit, database or Database()))
+
+    def write(self, batch: Batch) -> None:
+        times = batch.packets.generation_times
+        for index, packet in enumerate(batch):
+            heading = [f"packet {batch.first + index}", packet.container]
+            if times is not None:
+                heading.append(format_time(times[index]))
+            lines = [printable("  ".join(heading)), *(f"  {line}" for line in self._lines(packet)), "\n"]
+            self._stream.write("\n".join(lines).encode())
+        self._stream.flush()
+
+    def _lines(self, packet: Packet) -> list[str]:
+        # Names are shown without the space system that they all share.
+        systems = {value.name.rpartition("/")[0] for value in packet.values}
+        start = len(systems.pop()) + 1 if len(systems) == 1 else 0
+        rows = ((value.name[start:], self._engineering(value), _raw(value), _state(value)) for value in packet.values)
+        return aligned(rows) + ([printable(f"! {packet.error}")] if packet.error else [])
+
+    def _engineering(self, value: Value) -> str:
+        return "-" if value.eng is None else f"{_spell(plain(value.eng))} {self._unit(value.name)}".rstrip()
+
+
+def _unit(database: Database, name: str) -> str:
+    data_type = database.parameters[name].type if name in database.parameters else None
+    while isinstance(data_type, ArrayType):
+        data_type = data_type.element
+    units = data_type.units if isinstance(data_type, ScalarType) else ()
+    return " ".join(
+        ("" if unit.factor == "1" else f"{unit.factor}*") + unit.text + ("" if unit.power == 1 else f"^{unit.power:g}")
+        for unit in units
+        if unit.form == "calibrated"
+    )
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spell, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{name}: {_spell(member)}' for name, member in value.items())}}}"
+    # 15 digits hide the rounding of a calibration, and no more.
+    return "-" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _raw(value: Value) -> str:
+    raw = plain(value.raw)
+    return "" if raw is None or raw == plain(value.eng) else f"raw {_spell(raw)}"
+
+
+def _state(value: Value) -> str:
+    return " ".join(filter(None, [value.monitoring, value.side])) if value.valid else "INVALID"

@@ -1,0 +1,133 @@
+"""A file for each container, in bounded memory and with one file open at a time."""
+
+import contextlib
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+import pyarrow as pa
+
+from mdb.decode.results import Batch
+from mdb.files import writing
+from mdb.model.findings import MdbError
+from mdb.output.csv_files import CsvFile
+
+_GROUP_BYTES = 48 * 2**20  # of one container, written at once: a row group in Parquet
+_PENDING_BYTES = 128 * 2**20  # of all containers
+_BYTES_PER_ARRAY = 500  # what Arrow needs to describe a column of one batch, however short
+_LONGEST_STEM = 180
+
+
+class TableFile(Protocol):
+    path: Path
+
+    def append(self, table: pa.Table) -> None: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass
+class _Pending:
+    file: TableFile
+    tables: list[pa.Table] = field(default_factory=list)
+    size: int = 0
+
+    def flush(self) -> None:
+        tables, self.tables, self.size = self.tables, [], 0
+        if tables:
+            self.file.append(pa.concat_tables(tables))
+
+
+class TableWriter:
+    """Gathers each container's rows, since writing a few at a time is slow and makes poor Parquet."""
+
+    def __init__(self, folder: Path, suffix: str, open_file: Callable[[Path], TableFile]) -> None:
+        self._folder, self._suffix, self._open_file = folder, suffix, open_file
+        self._pending: dict[str, _Pending] = {}
+        self._stems: set[str] = set()
+
+    def write(self, batch: Batch) -> None:
+        for container, table in batch.tables.items():
+            if container not in self._pending:
+                self._pending[container] = _Pending(self._open_file(self._new_path(container)))
+            pending = self._pending[container]
+            pending.tables.append(table)
+            pending.size += table.get_total_buffer_size() + table.num_columns * _BYTES_PER_ARRAY
+            if pending.size >= _GROUP_BYTES:
+                pending.flush()
+        while sum(pending.size for pending in self._pending.values()) > _PENDING_BYTES:
+            max(self._pending.values(), key=lambda pending: pending.size).flush()
+
+    def finish(self) -> list[Path]:
+        for pending in self._pending.values():
+            pending.flush()
+            pending.file.close()
+        return [pending.file.path for pending in self._pending.values()]
+
+    def _new_path(self, container: str) -> Path:
+        stem = file_stem(container)
+        if stem.casefold() in self._stems:  # some file systems ignore case
+            stem = _with_digest(stem, container)
+        self._stems.add(stem.casefold())
+        return self._folder / (stem + self._suffix)
+
+
+def file_stem(container: str) -> str:
+    """`/Sat/Power` is `Sat.Power`. Whatever is not a letter, a digit, `_` or `-` is escaped as in a URL."""
+
+    def escape(match: re.Match[str]) -> str:
+        return "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogatepass"))
+
+    stem = re.sub(r"[^\w/-]|^/", escape, container.removeprefix("/")).replace("/", ".")
+    if 0 < len(stem.encode()) <= _LONGEST_STEM:
+        return stem
+    return _with_digest(stem.encode()[:_LONGEST_STEM].decode(errors="ignore"), container)
+
+
+def _with_digest(stem: str, container: str) -> str:
+    return f"{stem}~{hashlib.sha256(container.encode(errors='surrogatepass')).hexdigest()[:12]}"
+
+
+@contextlib.contextmanager
+def tables_in_folder(
+    path: str | os.PathLike[str], suffix: str, open_file: Callable[[Path], TableFile]
+) -> Iterator[TableWriter]:
+    """Other files in the folder stay. A `path` that ends in `suffix` becomes a file, if there is just one table."""
+    target = Path(path).resolve()
+    may_be_file = Path(path).suffix.lower() == suffix and not target.is_dir()
+    if target.exists() and not target.is_dir() and not (may_be_file and target.is_file()):
+        raise MdbError(f"{path}: this is no folder; name a folder, or a file that ends in {suffix}")
+    nearest = next(folder for folder in (target, *target.parents) if folder.is_dir())
+    with writing(path), tempfile.TemporaryDirectory(prefix=".mdb-", suffix=".part", dir=nearest) as staging:
+        writer = TableWriter(Path(staging), suffix, open_file)
+        yield writer
+        files = writer.finish()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if may_be_file and len(files) == 1:
+            files[0].replace(target)
+            return
+        if target.is_file():
+            if not files:
+                raise MdbError(f"{path}: left as it was, since there are no packets to write")
+            target.unlink()
+        target.mkdir(exist_ok=True)
+        for file in files:
+            file.replace(target / file.name)
+
+
+@contextlib.contextmanager
+def tables_on_stream(stream: BinaryIO) -> Iterator[TableWriter]:
+    """CSV tables one after another, with an empty line between them."""
+    with tempfile.TemporaryDirectory(prefix="mdb-") as staging:
+        writer = TableWriter(Path(staging), ".csv", CsvFile)
+        yield writer
+        for number, path in enumerate(writer.finish()):
+            stream.write(b"\n" if number else b"")
+            with open(path, "rb") as file:
+                shutil.copyfileobj(file, stream)
