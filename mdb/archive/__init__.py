@@ -1,0 +1,1 @@
+"""Raw packets by generation time: storing, sealing, querying, replaying and reprocessing them."""
