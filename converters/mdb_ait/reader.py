@@ -1,0 +1,107 @@
+"""From AIT's files to a database."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mdb.files import Files
+from mdb.model.containers import Container
+from mdb.model.database import Database, LoadOptions
+from mdb.model.findings import Finding, MdbError, Severity
+from mdb.model.items import SpaceSystem
+from mdb_ait.alarms import apply_limits
+from mdb_ait.commands import read_commands
+from mdb_ait.config import Config
+from mdb_ait.datatypes import TypeContext
+from mdb_ait.definitions import Definition, annotations
+from mdb_ait.events import code_labels, read_events
+from mdb_ait.gathering import gather
+from mdb_ait.identification import identify
+from mdb_ait.packets import Packet, read_packet
+from mdb_ait.report import Fault, Report, quoted
+from mdb_ait.tables import read_tables
+
+DEFAULT_SYSTEM = "AIT"
+
+
+def read_database(paths: Sequence[str], files: Files, options: LoadOptions) -> Database:
+    system = _system_name(options)
+    report = Report({}, options.validate)
+    gathered = gather(paths, files, system, report)
+    definitions, config = gathered.definitions, gathered.config
+    if not any(definitions.values()):
+        raise _nothing_read(paths, report)
+    if config.functions and not options.functions:
+        message = f"the function module {quoted(config.functions.text)} is not run, so calls of it give no value"
+        advice = f"if you trust it, pass --functions {config.functions.text}"
+        report.warning("ait-functions-not-allowed", config.functions.source, message, advice)
+    events = read_events(definitions["!EVR"])
+    context = TypeContext(options.gps_time, code_labels(definitions["!Command"], events.values()))
+    packets = _read_packets(definitions["!Packet"], context, bool(options.functions or config.functions))
+    apply_limits(definitions["!Limit"], packets)
+    routing, header = identify(packets, config, system, options.header_bytes, report)
+    records = _records(packets, config)
+    top = SpaceSystem(
+        name=system, annotations=annotations({"functions": config.functions.text} if config.functions else {})
+    )
+    systems = [top, *(SpaceSystem(name=record.name, source=record.source) for record in records)]
+    parameters = [*header, *(each for packet in packets.values() for each in packet.parameters.values())]
+    return Database(
+        systems={each.name: each for each in systems},
+        parameters={each.name: each for each in parameters},
+        containers={each.name: each for each in (*routing, *records)},
+        commands=read_commands(definitions["!Command"], context),
+        tables=read_tables(definitions["!FSWTable"], context),
+        events=events,
+        findings=_findings(report),
+    )
+
+
+def _system_name(options: LoadOptions) -> str:
+    name = (options.system or DEFAULT_SYSTEM).strip("/")
+    if not name or "/" in name:
+        raise MdbError(f"the system name {options.system!r} must be one name, with no '/' in it")
+    if options.header_bytes is not None and not 0 <= options.header_bytes <= 0xFFFF:
+        raise MdbError(f"the number of header bytes must be from 0 to 65535, not {options.header_bytes}")
+    return f"/{name}"
+
+
+def _nothing_read(paths: Sequence[str], report: Report) -> MdbError:
+    findings = _findings(report)
+    cause = next((finding for finding in findings if finding.severity is Severity.ERROR), next(iter(findings), None))
+    if cause is None:
+        return MdbError(f"{', '.join(paths[:3])}: no AIT packet, command, event, limit or table is defined")
+    return MdbError(f"{cause.source}: {cause.message} ({cause.advice})", findings)
+
+
+def _read_packets(definitions: Sequence[Definition], context: TypeContext, allows_external: bool) -> dict[str, Packet]:
+    packets: dict[str, Packet] = {}
+    firsts: dict[str, Definition] = {}
+    for definition in definitions:
+        with definition.report.skipping(definition.source):
+            definition.require_name()
+            if (first := firsts.setdefault(definition.name, definition)) is not definition:
+                message = f"duplicate packet name: the one at {first.source} is used"
+                raise Fault("ait-duplicate-name", message, "rename one")
+            packets[definition.written_name] = read_packet(definition, context, allows_external)
+    return packets
+
+
+def _records(packets: dict[str, Packet], config: Config) -> list[Container]:
+    """Those that a PacketHandler names come first, since the first container is the default root."""
+    handled = [packets[name].container for name in config.whole_packets if name in packets]
+    mark = annotations({"handler": "PacketHandler"})
+    return [replace(record, annotations=(*record.annotations, *mark)) for record in handled] + [
+        packet.container for name, packet in packets.items() if name not in config.whole_packets
+    ]
+
+
+def _findings(report: Report) -> tuple[Finding, ...]:
+    """In file order. Where the reader has explained an error, the schema's word on the same line is left out."""
+    errors = (finding for finding in report.findings if finding.severity is Severity.ERROR)
+    explained = {finding.source for finding in errors if finding.code != "ait-schema"}
+    unique: dict[tuple[object, ...], Finding] = {}
+    for finding in report.findings:
+        if finding.code != "ait-schema" or finding.source not in explained:
+            # A fault in a file or a function is met again by everything that uses it.
+            unique.setdefault((finding.code, finding.source, finding.message), finding)
+    return tuple(sorted(unique.values(), key=lambda f: (f.source.file, f.source.line or 0) if f.source else ("", 0)))

@@ -1,0 +1,128 @@
+"""Parsing and checking all the equations of a packet, which may use each other in any order."""
+
+import graphlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from mdb.model.encodings import IntegerEncoding, StringEncoding
+from mdb.model.expressions import Expression, History, Literal, ParameterRef, ThisValue
+from mdb.model.traversal import nodes, rewrite
+from mdb.model.types import AbsoluteTimeType, BinaryType, FloatType
+from mdb_ait.equations import Parser, expression_text
+from mdb_ait.fields import Clause, Field
+from mdb_ait.kinds import Inference, Kind, Reference, Shape
+from mdb_ait.report import Fault, Report
+from mdb_ait.scopes import PacketScope
+
+
+def resolve_equations(scope: PacketScope) -> None:
+    """Gives each clause its expression or its fault, and each field with an equation its kind."""
+    owners = {clause: field for field in scope.fields.values() if not field.fault for clause in field.clauses()}
+    for clause, field in owners.items():
+        if not clause.fault:
+            with _blaming(clause, field):
+                _parse(clause, field, scope)
+    order = _evaluation_order(owners, scope)
+    # History feeds a value's kind back into equations that come before it. Kinds only widen, so this ends.
+    while _infer_kinds(order, owners, scope) and scope.history:
+        pass
+
+
+@contextmanager
+def _blaming(clause: Clause, field: Field) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        clause.expression, clause.fault = None, field.definition.report.fault(fault, clause.node.source)
+
+
+def _parse(clause: Clause, field: Field, scope: PacketScope) -> None:
+    parser = Parser(scope, converting=field.name if clause is field.equation else "")
+    clause.expression = parser.parse(expression_text(clause.node))
+    if clause is field.when and field.type_name and field.labels and not _mentions_text(clause.expression):
+        # AIT's own sample has `when: product_type == 3` on the enumeration product_type, and means the number.
+        own = ParameterRef(field.name)
+        clause.expression = rewrite(clause.expression, lambda n: replace(own, calibrated=False) if n == own else n)
+
+
+def _mentions_text(expression: Expression) -> bool:
+    return any(isinstance(literal.value, str) for literal in nodes(expression, Literal))
+
+
+def _needs(clause: Clause, field: Field, scope: PacketScope) -> Iterator[Clause]:
+    for reference in nodes(clause.expression, ParameterRef):
+        other = scope.field_at(reference.parameter)
+        if other.when and other is not field:
+            yield other.when
+        if reference.calibrated:
+            yield from filter(None, (other.equation, other.equation_when))
+
+
+def _evaluation_order(owners: dict[Clause, Field], scope: PacketScope) -> list[Clause]:
+    needs = {clause: list(_needs(clause, field, scope)) for clause, field in owners.items()}
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError:
+        import networkx as nx  # slow to import, and only a faulty packet needs it
+
+    graph: nx.DiGraph[Clause] = nx.DiGraph(needs)
+    for group in nx.strongly_connected_components(graph):
+        names = sorted({owners[clause].definition.name for clause in group})
+        advice = f"write raw.{names[0]} for its raw value" if len(names) == 1 else "break the cycle"
+        for clause in group:
+            if len(group) > 1 or graph.has_edge(clause, clause):
+                with _blaming(clause, owners[clause]):
+                    raise Fault("ait-cycle", f"the value depends on itself, through {', '.join(names[:8])}", advice)
+    return _evaluation_order(owners, scope)
+
+
+def _infer_kinds(order: list[Clause], owners: dict[Clause, Field], scope: PacketScope) -> bool:
+    """Whether any kind has changed."""
+    changed = False
+    for clause in order:
+        field = owners[clause]
+        if clause.expression is None:
+            continue
+        inference = Inference(lambda reference, own=field: shape_of(reference, scope.field_at, own))  # type: ignore[misc]
+        with _blaming(clause, field):
+            if clause is field.equation:
+                kind = max(field.kind, inference.result(clause.expression))
+                if field.labels and kind > Kind.FLOAT:
+                    raise Fault("ait-equation-type", "`enum` needs a number, but this gives text", "remove `enum`")
+                changed, field.kind = changed or kind != field.kind, kind
+            else:
+                inference.condition(clause.expression)
+        report_doubts(inference, clause, field.definition.report)
+    return changed
+
+
+def report_doubts(inference: Inference, clause: Clause, report: Report) -> None:
+    for doubt in inference.doubts:
+        advice = "a bare name is the engineering value; raw.NAME is the number"
+        report.warning("ait-doubtful-equation", clause.node.source, doubt, advice)
+
+
+def shape_of(reference: Reference, field_at: Callable[[str], Field], own: Field) -> Shape:
+    if isinstance(reference, ThisValue):
+        return Shape(_raw_kind(own))
+    field = field_at(reference.parameter)
+    array = bool(field.type_name and field.type_name.count and not reference.path)
+    if isinstance(field.element, BinaryType):
+        raise Fault("ait-equation-type", f"{field.definition.name} is plain bytes", "give it a type of its size")
+    if isinstance(reference, ParameterRef) and not reference.calibrated:
+        return Shape(_raw_kind(field), array)
+    if isinstance(field.element, AbsoluteTimeType):
+        name = field.definition.name
+        raise Fault("ait-equation-type", f"{name} is a date and time, not a number", f"use raw.{name}, its seconds")
+    if field.labels:
+        return Shape(Kind.LABEL, array, field.labels)
+    kind = field.kind if field.equation else Kind.FLOAT if isinstance(field.element, FloatType) else _raw_kind(field)
+    return Shape(max(kind, Kind.INTEGER) if isinstance(reference, History) else kind, array)
+
+
+def _raw_kind(field: Field) -> Kind:
+    encoding = field.type_name.encoding if field.type_name else None
+    if isinstance(encoding, StringEncoding):
+        return Kind.TEXT
+    return Kind.INTEGER if isinstance(encoding, IntegerEncoding) else Kind.FLOAT
