@@ -77,7 +77,7 @@ class Config:
     load_options: Mapping[str, Any] = field(default_factory=dict)  # for `mdb.load`
     archive: Mapping[str, Any] = field(default_factory=dict)
     service: Mapping[str, Any] = field(default_factory=dict)
-    subscribe_all: bool = False
+    subscribe_all: bool = True
     parameter_check: bool = True
     parameter_server: bool = True
     streams: tuple[StreamConfig, ...] = field(default_factory=lambda: (StreamConfig(),))

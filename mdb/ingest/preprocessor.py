@@ -62,11 +62,12 @@ class Preprocessor:
         flags |= self._implausible(stamps, receptions) * np.uint8(Flag.IMPLAUSIBLE_TIME)
         jumps = self._jumps(stamps) if self.options.check_sequence and len(packets) else np.empty(0, JUMP)
         aside = stamps.dropped if self.options.process_invalid else invalid
-        rejected = replace(stamped.take(np.flatnonzero(aside)), skipped=())
+        rows = np.flatnonzero(aside)
+        rejected = replace(stamped.take(rows), skipped=())
         if not len(rejected):
-            return Processed(stamped, flags, rejected, (), jumps)
+            return Processed(stamped, flags, rejected, (), rows, jumps)
         reasons = tuple(np.array(stamps.reasons, object)[stamps.faults[aside]])
-        return Processed(stamped.take(~aside), flags[~aside], rejected, reasons, jumps)
+        return Processed(stamped.take(~aside), flags[~aside], rejected, reasons, rows, jumps)
 
     def _untied(self, receptions: Integers) -> Integers:
         """Packets received at one instant are set a nanosecond apart, so that sorting by time keeps their order."""

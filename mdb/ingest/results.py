@@ -6,7 +6,7 @@ from enum import IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
-from mdb.packets import Bytes, PacketBatch
+from mdb.packets import Bytes, Integers, PacketBatch
 
 JUMP = np.dtype([("offset", np.int64), ("apid", np.int64), ("previous", np.int64), ("count", np.int64)])
 
@@ -25,4 +25,5 @@ class Processed:
     flags: Bytes  # a `Flag` for each of `packets`
     rejected: PacketBatch
     reasons: tuple[str, ...]  # one for each of `rejected`
+    rejected_rows: Integers  # where each of `rejected` stood in the input
     jumps: NDArray[np.void]  # a `JUMP` for each sequence count that did not follow the last of its APID

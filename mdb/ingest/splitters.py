@@ -208,12 +208,12 @@ class _LengthFieldSplitter(Splitter):
         return batch, len(data) if self.failed else used
 
     def _frames(self, data: Bytes, start: int) -> tuple[PacketBatch, int]:
-        from mdb.ingest.kernels.length_field import split
+        from mdb.ingest.kernels.length_field import split_frames
 
         field = self._field
         starts, lengths = self._room(len(data) // field.smallest + 1)
-        layout = field.offset, field.size, field.little_endian, field.adjust, field.smallest, field.max
-        count, used, length = split(data[start:], *layout, starts, lengths)
+        layout = field.offset, field.size, int(field.little_endian), field.adjust, field.smallest, field.max
+        count, used, length = split_frames(data[start:], *layout, starts, lengths)
         if not field.smallest <= length <= field.max:
             self.failed = True
             fault = (

@@ -55,7 +55,7 @@ class Notes:
             self.add("config-no-effect", Severity.WARNING, section, key, f"has no effect {reason}", "remove it")
 
     def raise_errors(self) -> None:
-        self.findings = sorted(dict.fromkeys(self.findings), key=lambda found: (found.source and found.source.line) or 0)
+        self.findings = sorted(dict.fromkeys(self.findings), key=lambda found: getattr(found.source, "line", 0))
         if any(finding.severity is Severity.ERROR for finding in self.findings):
             raise MdbError(f"{self.path}: the configuration has errors", self.findings)
 
@@ -65,7 +65,7 @@ class _Loader(yaml.SafeLoader):
 
 
 # YAML 1.1 takes 1e-3 for text, which nobody means.
-_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), "-+0123456789")  # type: ignore[no-untyped-call]
+_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), "-+0123456789")
 
 
 class _Builder:
@@ -212,7 +212,8 @@ def _places(schema: Any, name: str) -> Iterator[tuple[str, Iterable[str]]]:
     if isinstance(schema, dict):
         properties = schema.get("properties", {})
         yield name, properties
-        for inner_name, inner in (*properties.items(), (name, schema.get("items")), (name, schema.get("then"))):
+        alike = (schema.get("items"), schema.get("then"), *schema.get("allOf", ()))
+        for inner_name, inner in (*properties.items(), *((name, part) for part in alike)):
             yield from _places(inner, inner_name)
 
 

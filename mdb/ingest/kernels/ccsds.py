@@ -142,7 +142,9 @@ def _footing(stream: Stream, start: int, stop: int, flow: int) -> int:
     if not found:
         goal = len(stream.data) + stream.gap - (flow == _MORE)
     for at in range(start, min(goal, stop)):
-        if _leads_to(stream, at, goal, _HOPS) and (found or flow != _MORE or at + WINDOW < goal):
+        settled = found or flow != _MORE or at + WINDOW < goal
+        # Two zero bytes in debris read as the smallest length, so that one proves nothing.
+        if settled and _leads_to(stream, at, goal, _HOPS) and _size(stream, at) > SMALLEST:
             return at
     return goal if found else -1
 
@@ -165,14 +167,27 @@ def _overlapped(stream: Stream, at: int, urgent: bool) -> bool:
 
 
 @helper
+def _passes_over(stream: Stream, at: int, inner: int) -> bool:
+    """Going on from `at`, the next packet with the identity of `inner` has a later count than it."""
+    for _ in range(4 * _HOPS):
+        at = _next(stream, at)
+        if not _visible(stream, at):
+            break
+        if _word(stream, at) == _word(stream, inner):
+            return 0 < (_word(stream, at + 2) - _word(stream, inner + 2)) & _COUNTS < _COUNTS // 2
+    return False
+
+
+@helper
 def _swallows(stream: Stream, at: int) -> bool:
-    """A false length landed on a true header: the packets missing before that header lie inside this one."""
+    """A false length led to a true header by chance: packets that are due, and would go missing, begin inside."""
     end = _next(stream, at)
-    if not _visible(stream, end) or stream.seen[_word(stream, end)] == 0 or _ahead(stream, end, 1):
-        return False
-    for inner in range(at + 1, end - SMALLEST):
-        if _succeeds(stream, inner, end) and _leads_to(stream, inner, end, end - at):
-            return _ahead(stream, inner, (end - at) // SMALLEST)
+    for inner in range(at + 1, min(end, len(stream.data) - SMALLEST + 1)):
+        if _ahead(stream, inner, 2):
+            after = _next(stream, inner)
+            if _visible(stream, after) and _familiar(stream, after) and _passes_over(stream, at, inner):
+                # Packets that fill the data field exactly are its cargo.
+                return not (inner == at + 6 and _unsegmented(stream, at) and _leads_to(stream, inner, end, end - at))
     return False
 
 
@@ -182,7 +197,7 @@ def _judge(stream: Stream, at: int, flow: int) -> int:
         return _REJECT
     verdict = _follow(stream, at, flow)
     if verdict == _SOUND:
-        return _REJECT if not _same_size(stream, at) and _swallows(stream, at) else _ACCEPT
+        return _REJECT if _swallows(stream, at) else _ACCEPT
     if verdict == _OPEN and flow == _MORE:
         return _WAIT
     urgent = verdict == _OPEN and flow == _PAUSED

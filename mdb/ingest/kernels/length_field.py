@@ -5,7 +5,7 @@ from mdb.packets import Bytes, Integers
 
 
 @entry(READ_BYTES, INTEGER, INTEGER, INTEGER, INTEGER, INTEGER, INTEGER, INTEGERS, INTEGERS)
-def split(
+def split_frames(
     data: Bytes,
     offset: int,
     size: int,
