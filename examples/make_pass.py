@@ -66,7 +66,9 @@ def packets() -> Iterator[bytes]:
 
     def packet(apid: int, second: int, fraction: int, body: bytes) -> bytes:
         counts[apid] += 1
-        return struct.pack(">3HIH", 0x0800 | apid, 0xC000 | counts[apid], len(body) + 5, START + second, fraction) + body
+        return (
+            struct.pack(">3HIH", 0x0800 | apid, 0xC000 | counts[apid], len(body) + 5, START + second, fraction) + body
+        )
 
     for second in range(SECONDS):
         if second % 2 == 0:

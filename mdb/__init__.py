@@ -10,7 +10,14 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from mdb.checks import check as check
+    from mdb.decode.decoder import Decoder as Decoder
+    from mdb.decode.results import Batch as Batch
+    from mdb.decode.results import Packet as Packet
+    from mdb.decode.results import Status as Status
+    from mdb.decode.results import Value as Value
     from mdb.formats import Written as Written
+    from mdb.ingest.config import load_config as load_config
+    from mdb.ingest.stamps import Stamps as Stamps
     from mdb.loading import convert as convert
     from mdb.loading import load as load
     from mdb.model.database import Database as Database
@@ -23,6 +30,8 @@ else:
     _EXPORTS = {
         "mdb.checks": ["check"],
         "mdb.formats": ["Written"],
+        "mdb.ingest.config": ["load_config"],
+        "mdb.ingest.stamps": ["Stamps"],
         "mdb.loading": ["convert", "load"],
         "mdb.model.database": ["Database"],
         "mdb.model.findings": ["Finding", "MdbError", "Severity", "UnknownNameError"],

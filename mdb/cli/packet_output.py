@@ -20,7 +20,9 @@ class OutputOptions:
     ] = None
     output: Annotated[
         str | None,
-        typer.Option("-o", "--output", metavar="PATH", help="A file; for CSV and Parquet a folder, a file per container."),
+        typer.Option(
+            "-o", "--output", metavar="PATH", help="A file; for CSV and Parquet a folder, a file per container."
+        ),
     ] = None
 
     def __post_init__(self) -> None:

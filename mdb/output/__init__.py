@@ -55,12 +55,13 @@ def open_writer(
 def _table_writer(
     format: OutputFormat, path: str | os.PathLike[str] | None
 ) -> contextlib.AbstractContextManager[Writer]:
-    from mdb.output.csv_files import CsvFile
     from mdb.output.tables import tables_in_folder, tables_on_stream
 
     if format is OutputFormat.CSV:
+        from mdb.output.csv_files import CsvFile
+
         if path is None:
-            return tables_on_stream(sys.stdout.buffer)
+            return tables_on_stream(sys.stdout.buffer, CsvFile)
         return tables_in_folder(path, ".csv", CsvFile)
     if path is None:
         raise MdbError("Parquet is written to a folder, so name one")

@@ -43,13 +43,17 @@ def _cells(column: pa.Array) -> pa.Array:
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
         return _inert(column)
     if pa.types.is_nested(kind):
-        cells = _with_text_times(column).to_pylist()
-        return pa.array([None if cell is None else dumps(plain(cell)) for cell in cells], pa.string())
+        return json_cells(column)
     if pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
         return pa.array(map(plain, column.to_pylist()), pa.string())
     if pa.types.is_floating(kind) and pc.all(pc.is_finite(column)).as_py() is False:
         return pc.replace_substring(pc.replace_substring(column.cast(pa.string()), "inf", "Infinity"), "nan", "NaN")
     return _with_text_times(column)
+
+
+def json_cells(column: pa.Array) -> pa.Array:
+    cells = _with_text_times(column).to_pylist()
+    return pa.array([None if cell is None else dumps(plain(cell)) for cell in cells], pa.string())
 
 
 def _with_text_times(column: pa.Array) -> pa.Array:

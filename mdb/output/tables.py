@@ -16,7 +16,6 @@ import pyarrow as pa
 from mdb.decode.results import Batch
 from mdb.files import writing
 from mdb.model.findings import MdbError
-from mdb.output.csv_files import CsvFile
 
 _GROUP_BYTES = 48 * 2**20  # of one container, written at once: a row group in Parquet
 _PENDING_BYTES = 128 * 2**20  # of all containers
@@ -122,10 +121,10 @@ def tables_in_folder(
 
 
 @contextlib.contextmanager
-def tables_on_stream(stream: BinaryIO) -> Iterator[TableWriter]:
-    """CSV tables one after another, with an empty line between them."""
+def tables_on_stream(stream: BinaryIO, open_file: Callable[[Path], TableFile]) -> Iterator[TableWriter]:
+    """Tables of text one after another, with an empty line between them."""
     with tempfile.TemporaryDirectory(prefix="mdb-") as staging:
-        writer = TableWriter(Path(staging), ".csv", CsvFile)
+        writer = TableWriter(Path(staging), "", open_file)
         yield writer
         for number, path in enumerate(writer.finish()):
             stream.write(b"\n" if number else b"")

@@ -1,0 +1,16 @@
+"""Checks by meaning, on the model, so they hold for every format."""
+
+from mdb.checks.commands import check_commands, check_tables
+from mdb.checks.comparisons import check_comparisons
+from mdb.checks.cycles import check_cycles
+from mdb.checks.identification import check_identification
+from mdb.checks.types import check_types
+from mdb.model.database import Database
+from mdb.model.findings import Finding
+
+_CHECKS = (check_cycles, check_identification, check_types, check_comparisons, check_commands, check_tables)
+
+
+def check(database: Database) -> list[Finding]:
+    """What is well formed but cannot be meant. Faults met while reading are in `database.findings` instead."""
+    return list(dict.fromkeys(finding for one_check in _CHECKS for finding in one_check(database)))

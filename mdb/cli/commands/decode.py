@@ -1,0 +1,103 @@
+"""`mdb decode`."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mdb.cli.messages import say
+from mdb.cli.options import DictionaryOptions, OnlyOption, RootOption, with_options
+from mdb.cli.packet_input import InputOptions, PacketsArgument, progress_bar, require_readable
+from mdb.cli.packet_output import OutputOptions
+from mdb.files import protect_inputs
+from mdb.model.findings import MdbError
+
+if TYPE_CHECKING:
+    from mdb.ingest.options import Config
+    from mdb.ingest.report import Report
+    from mdb.model.database import Database
+    from mdb.packets import PacketBatch
+
+app = typer.Typer()
+
+
+@app.command()
+@with_options
+def decode(
+    packets: PacketsArgument,
+    output: OutputOptions,
+    source: InputOptions,
+    dictionary: DictionaryOptions,
+    root: RootOption = None,
+    only: OnlyOption = None,
+    identify_only: Annotated[
+        bool, typer.Option("--identify-only", help="Find each packet's container, and give no values.")
+    ] = False,
+    monitor: Annotated[bool, typer.Option(help="Check values against their limits.")] = True,
+    threads: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Decode on several threads.")] = 1,
+) -> None:
+    """Decode packets into values.
+
+    A bad packet is reported with its place and the reason, and the rest go on. With a --config that says where
+    packets hold their time, each row has its generation time.
+
+    Examples:
+      mdb decode -d mission.xml pass.bin --only 'battery_*'
+      mdb decode -d mission.xml pass.bin --format parquet -o tables/
+      echo 0864c001000012 | mdb decode -d mission.xml --framing hex --format jsonl -
+    """
+    from mdb.decode.decoder import Decoder
+    from mdb.ingest.report import Report
+    from mdb.output.summary import Summary
+
+    if identify_only and only:
+        raise typer.BadParameter("it gives no values, so it does not go with --only", param_hint="--identify-only")
+    source.parse_framing()
+    require_readable(packets)
+    config = source.load_config()
+    dictionary.report(config.findings)
+    database = dictionary.load(config.dictionary, config.load_options)
+    protect_inputs(filter(None, [output.path]), [*packets, *database.origin.files, source.config or ""])
+    root = root or config.stream(source.stream).root_container
+    decoder = Decoder(database, root, only, monitor=monitor and config.parameter_check, identify_only=identify_only)
+    dictionary.report(from_compiling := decoder.findings)
+    report, summary = Report(), Summary()
+    with output.open(database) as writer:
+        with progress_bar(packets, wanted=bool(output.path) or not sys.stdout.isatty()) as advance:
+            batches = _read(packets, source, config, database, root, report)
+            for batch in decoder.decode_batches(batches, threads=threads):
+                writer.write(batch)
+                summary.add(batch)
+                advance(batch.packets)
+        from_running = [finding for finding in decoder.findings if finding not in from_compiling]
+        try:
+            dictionary.report([*report.findings(), *summary.findings(), *from_running])
+        finally:
+            say(f"{summary}{f'; {report.rejected:,} more set aside' if report.rejected else ''}")
+        if report.skipped and not (summary.counts.total() or report.rejected):
+            raise MdbError(f"{', '.join(packets)}: no packets were found; is --framing right?")
+
+
+def _read(
+    paths: list[str], source: InputOptions, config: "Config", database: "Database", root: str | None, report: "Report"
+) -> Iterator["PacketBatch"]:
+    framing = source.parse_framing()
+    if source.config is None:
+        from mdb.ingest.framing import read_packets
+
+        for path in paths:
+            for packets in read_packets(path, framing or "ccsds"):
+                report.add(packets)
+                yield packets
+        return
+    from mdb.ingest.pipeline import Ingest
+
+    ingest = Ingest(config, database, root=root)
+    # With no pre-processor, the time would be that of this run, which says nothing about the packet.
+    timed = config.stream(source.stream).preprocessing.kind != "none"
+    for path in paths:
+        for processed in ingest.read(path, framing, source.stream):
+            report.add(processed)
+            yield processed.packets if timed else replace(processed.packets, generation_times=None)

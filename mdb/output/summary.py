@@ -1,0 +1,78 @@
+"""How a run of packets fared."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from mdb.decode.results import Batch, Status
+from mdb.model.findings import Finding, Severity, Source
+from mdb.output.text import counted
+
+_OUTCOMES = {
+    Status.DECODED: "decoded",
+    Status.UNIDENTIFIED: "unidentified",
+    Status.TOO_SHORT: "too short",
+    Status.TOO_LONG: "longer than defined",
+    Status.FAILED: "failed",
+}
+_EXPLAIN = "`mdb explain` shows how a packet was read"
+_FINDINGS = {
+    Status.UNIDENTIFIED: Finding(
+        code="packet-unidentified", severity=Severity.WARNING, message="no concrete container matches", advice=_EXPLAIN
+    ),
+    Status.TOO_SHORT: Finding(
+        code="packet-too-short", severity=Severity.WARNING, message="too short", advice="check --framing and --root"
+    ),
+    Status.TOO_LONG: Finding(
+        code="packet-too-long",
+        severity=Severity.WARNING,
+        message="longer than defined",
+        advice="the dictionary may be out of date, or leave out a checksum or padding",
+    ),
+    Status.FAILED: Finding(code="packet-failed", severity=Severity.WARNING, message="not decoded", advice=_EXPLAIN),
+}
+_MOST_LISTED = 1000  # of each outcome, so that memory stays bounded
+
+
+class Summary:
+    """Counts packets by outcome, and keeps the place and the reason of the first bad ones."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[Status] = Counter()
+        self._listed: dict[Status, list[Finding]] = {status: [] for status in _FINDINGS}
+
+    def add(self, batch: Batch) -> None:
+        self.counts[Status.DECODED] += (decoded := int(np.count_nonzero(batch.statuses == Status.DECODED.value)))
+        if decoded == len(batch):
+            return
+        for status, listed in self._listed.items():
+            rows = np.flatnonzero(batch.statuses == status.value)
+            self.counts[status] += len(rows)
+            listed += [_finding(batch, row, status) for row in rows[: _MOST_LISTED - len(listed)].tolist()]
+
+    def findings(self) -> list[Finding]:
+        findings: list[Finding] = []
+        for status, listed in self._listed.items():
+            findings += listed
+            if unlisted := self.counts[status] - len(listed):
+                findings[-1] = replace(listed[-1], message=f"{listed[-1].message}; {unlisted:,} more such follow")
+        return findings
+
+    def __str__(self) -> str:
+        shown = [status for status in _OUTCOMES if self.counts[status] or status is not Status.FAILED]
+        outcomes = ", ".join(f"{self.counts[status]:,} {_OUTCOMES[status]}" for status in shown)
+        return f"{counted(self.counts.total(), 'packet')}: {outcomes}"
+
+
+def _finding(batch: Batch, row: int, status: Status) -> Finding:
+    packets, template = batch.packets, _FINDINGS[status]
+    offset = None if packets.offsets is None else int(packets.offsets[row])
+    by_line = packets.offset_unit == "line"
+    place = f"packet {batch.first + row}" + ("" if by_line or offset is None else f" at byte {offset}")
+    return replace(
+        template,
+        source=Source(packets.source, offset if by_line else None) if packets.source else None,
+        item=place,
+        message=batch.error(row) or f"{template.message} ({batch.containers[row].as_py()})",
+    )
