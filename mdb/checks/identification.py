@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from mdb.checks.domains import EVERYTHING
 from mdb.checks.regions import Box, Region, Regions, meet
+from mdb.model.commands import CommandContainer
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
@@ -48,7 +49,8 @@ class _Tree:
 
     def check_unused(self) -> Iterator[Finding]:
         containers = self._database.containers
-        layouts = [*containers.values(), *self._database.command_containers.values()]
+        layouts: list[Container | CommandContainer] = [*containers.values()]
+        layouts += self._database.command_containers.values()
         layouts += [command.container for command in self._database.commands.values() if command.container]
         parts = {entry.container for each in layouts for entry in each.entries if isinstance(entry, ContainerEntry)}
         parts |= {each.base for each in layouts if each.base and not isinstance(each, Container)}
