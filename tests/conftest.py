@@ -51,3 +51,9 @@ def cli(capfd):
         return subprocess.CompletedProcess(words, returned, stdout, stderr)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def examples():
+    """The folder with the example spacecraft."""
+    return Path(__file__).resolve().parents[1] / "examples"
