@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from mdb.model.alarms import Alarm, ContextAlarm, Interval, Level, RangeRule, ValueRule
 from mdb.model.conditions import Condition, Holds
@@ -166,7 +167,7 @@ class _LimitScope:
         self._home, self._packets = home.scope, packets
         self._owners: dict[str, Packet] = {}
         self._reached: dict[str, Field] = {}
-        self.constants = home.scope.constants
+        self.constants, self.budget = home.scope.constants, home.scope.budget
 
     def with_identifiers(self, text: str) -> str:
         """A packet's name need not be an identifier (1553_HS_Packet), so each gets one that is."""
@@ -210,11 +211,13 @@ class _LimitScope:
 def _condition(limit: Definition, scope: _LimitScope, field: Field) -> Condition | None:
     if (node := limit.get("when")) is None:
         return None
-    inference = Inference(lambda reference: shape_of(reference, scope.field_at, field))
+    inference = Inference(partial(shape_of, scope.field_at, field))
     try:
         expression = Parser(scope).parse(scope.with_identifiers(expression_text(node)))
         inference.condition(expression)
     except Fault as fault:
         raise Fault(fault.code, fault.message, fault.advice, fault.source or node.source) from None
+    finally:
+        scope.budget.spend(inference.steps, node.source)
     report_doubts(inference, Clause(node), limit.report)
     return Holds(expression)

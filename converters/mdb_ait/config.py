@@ -48,8 +48,8 @@ def read_config(document: Node, config: Config, files: Files, report: Report) ->
         report.info("ait-config-skipped", document.source, message, "put what applies everywhere under `default`")
     for kind in _DICTIONARIES:
         with report.skipping(document.source):
-            if (name := _setting(settings, f"{kind}.filename")) is not None:
-                config.dictionaries[files.beside(name.source.file, _expanded(name, settings, host))] = name.source
+            if (path := _setting(settings, f"{kind}.filename")) is not None:
+                config.dictionaries[files.beside(path.source.file, _expanded(path, settings, host))] = path.source
     if isinstance(functions := settings.get("functions"), Leaf):
         config.functions = functions
     if (extensions := settings.get("extensions")) is not None:

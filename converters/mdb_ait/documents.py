@@ -33,6 +33,10 @@ def past_limit(source: Source, message: str) -> MdbError:
     return MdbError(f"{source}: {message}", [finding])
 
 
+def _too_deep(source: Source) -> MdbError:
+    return past_limit(source, f"past the nesting limit of {MAX_NESTING} levels")
+
+
 def _scalar_value(text: str, tag: str | None) -> bool | int | float | str | None:
     if len(text) > _MAX_NUMBER_LENGTH:
         return text
@@ -91,6 +95,8 @@ class Documents:
             return self._parse(text, path)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
+            if "nesting depth" in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
+                raise _too_deep(Source(path, line)) from None
             cause = f"{error.problem} {error.context or ''}".strip()
             if error.context_mark and error.context_mark.line + 1 != line:
                 cause += f" that starts on line {error.context_mark.line + 1}"
@@ -105,11 +111,11 @@ class Documents:
         stack = [_Open(None, Source(path, 1))]
         anchors: dict[str, Node] = {}
         for event in yaml.parse(text, _Parser):
-            source = Source(path, event.start_mark.line + 1)
+            source = Source(path, event.start_mark.line + 1 if event.start_mark else None)
             if isinstance(event, yaml.CollectionStartEvent):
                 stack.append(_Open(event, source))
                 if len(stack) > MAX_NESTING:
-                    raise past_limit(source, f"past the nesting limit of {MAX_NESTING} levels")
+                    raise _too_deep(source)
                 continue
             if isinstance(event, yaml.ScalarEvent):
                 node, anchor = self._scalar(event, source), event.anchor
@@ -163,7 +169,7 @@ class Documents:
         if size > MAX_EXPANDED_NODES:
             raise past_limit(closed.source, f"past the include expansion limit of {MAX_EXPANDED_NODES:,} values")
         if depth > MAX_NESTING:
-            raise past_limit(closed.source, f"past the nesting limit of {MAX_NESTING} levels")
+            raise _too_deep(closed.source)
         if not isinstance(closed.start, yaml.MappingStartEvent):
             return Items(closed.source, closed.children, size=size, depth=depth)
         try:

@@ -152,6 +152,7 @@ class Parser:
 
     scope: Scope
     converting: str = ""  # the parameter whose raw value is `ThisValue`
+    always_raw: str = ""  # a parameter whose bare name is its raw value
     variables: tuple[str, ...] | None = None
     depth: int = 0
     _size: int = field(default=0, init=False)
@@ -224,7 +225,7 @@ class Parser:
         if name in (self.variables or ()):
             return Variable(name)
         if self.variables is None and (reference := self.scope.value(name)):
-            return reference
+            return replace(reference, calibrated=reference.parameter != self.always_raw)
         if name in self.scope.constants:
             return replace(_constant(self.scope.constants[name], name), name=name)
         if name in MATH_CONSTANTS:

@@ -28,8 +28,8 @@ def _element(node: Node, type_name: TypeName, numbers: dict[str, int]) -> bytes:
         return bytes([math.floor(256 * _seconds(node, what, 1))])
     if isinstance(encoding, IntegerEncoding):
         number = as_integer(node, what, *integer_bounds(encoding))
-        order = "big" if encoding.byte_order is ByteOrder.BIG else "little"
-        return number.to_bytes(size, order, signed=encoding.form is not IntegerForm.UNSIGNED)  # type: ignore[arg-type]
+        signed = encoding.form is not IntegerForm.UNSIGNED
+        return number.to_bytes(size, "big" if encoding.byte_order is ByteOrder.BIG else "little", signed=signed)
     if isinstance(encoding, FloatEncoding):
         layout = (">" if encoding.byte_order is ByteOrder.BIG else "<") + ("f" if size == 4 else "d")
         try:

@@ -38,9 +38,12 @@ def gather(paths: Sequence[str], files: Files, system: str, report: Report) -> G
     named = {path: documents.load(path, source) for path, source in config.dictionaries.items()}
     definitions: dict[str, list[Definition]] = {tag: [] for tag in _TOP_TAGS}
     size = 0
+    # By content, since one file may be reached by a relative path, an absolute one and a link.
+    counted = {files.opened.get(path) for path in documents.included}
     for path, document in (named | given).items():
-        if path in documents.included:
+        if files.opened.get(path) in counted:
             continue
+        counted.add(files.opened.get(path))
         size += document.size
         if size > MAX_EXPANDED_NODES:
             raise past_limit(Source(path), f"past the include expansion limit of {MAX_EXPANDED_NODES:,} values")

@@ -84,7 +84,11 @@ def _route_configured(
         if (packet := packets.get(entry.packet)) is None:
             continue
         about = packet.definition.report
-        if header_bytes is None and entry.header_bytes and _includes_header(packet):
+        if (
+            header_bytes is None
+            and entry.header_bytes
+            and (_spells_out_header(packet) or _leaves_room_for_header(packet))
+        ):
             message = (
                 f"the handler strips {entry.header_bytes} bytes and so does mdb, "
                 "but the definition seems to count from the primary header"
@@ -95,22 +99,24 @@ def _route_configured(
         routes.claim(entry.packet, offset, [int("".join(bits), 2) for bits in choices], entry.source, about)
 
 
-def _includes_header(packet: Packet) -> bool:
-    """Whether the definition leaves room for a primary header, or spells one out."""
-    placed = [(field, field.type_name) for field in packet.scope.fields.values() if field.type_name]
-    return bool(placed) and (
-        min(field.start for field, _ in placed) >= PRIMARY_HEADER_BYTES
-        or any(
-            _HEADER_NAME.search(field.definition.name) or getattr(type_name.encoding, "mask", None) == _LAST_APID
-            for field, type_name in placed
-            if field.start < 2
-        )
+def _spells_out_header(packet: Packet) -> bool:
+    return any(
+        _HEADER_NAME.search(field.definition.name) or getattr(field.type_name.encoding, "mask", None) == _LAST_APID
+        for field in packet.scope.fields.values()
+        if field.type_name and field.start < 2
     )
+
+
+def _leaves_room_for_header(packet: Packet) -> bool:
+    starts = (field.start for field in packet.scope.fields.values() if field.type_name)
+    return min(starts, default=0) >= PRIMARY_HEADER_BYTES
 
 
 def _guess_offset(packet: Packet, usual: int) -> int:
     definition = packet.definition
-    if _includes_header(packet):
+    if _spells_out_header(packet):
+        return 0
+    if _leaves_room_for_header(packet):
         message = "the definition is taken to count from the start of the CCSDS primary header"
         definition.report.info("ait-header-included", definition.source, message, "if not, pass --header-bytes N")
         return 0

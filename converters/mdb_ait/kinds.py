@@ -19,9 +19,14 @@ from mdb.model.expressions import (
     ThisValue,
     Variable,
 )
+from mdb.model.findings import Source
 from mdb.model.types import Label
+from mdb_ait.documents import past_limit
 from mdb_ait.equations import too_large
 from mdb_ait.report import Fault, quoted
+
+MAX_INLINED_NODES = 1_000_000  # in all of a dictionary's expressions, not counting the ordinary part of each
+_ORDINARY_NODES = 200
 
 
 class Kind(IntEnum):
@@ -79,12 +84,24 @@ def _misfit(message: str, advice: str) -> Fault:
 
 
 @dataclass(slots=True)
+class Budget:
+    """Bounds a whole dictionary, in which many short calls of one huge function would each be within the limits."""
+
+    spent: int = 0
+
+    def spend(self, nodes: int, source: Source) -> None:
+        self.spent += max(0, nodes - _ORDINARY_NODES)
+        if self.spent > MAX_INLINED_NODES:
+            raise past_limit(source, f"past the function expansion limit of {MAX_INLINED_NODES:,} terms")
+
+
+@dataclass(slots=True)
 class Inference:
     """Checks one expression. `doubts` collects what is legal but cannot be what the author meant."""
 
     shape_of: Callable[[Reference], Shape]
     doubts: list[str] = field(default_factory=list)
-    _steps: int = 0
+    steps: int = 0
 
     def result(self, expression: Expression) -> Kind:
         """The kind of a value that is to be stored."""
@@ -101,8 +118,8 @@ class Inference:
 
     def _shape(self, node: Expression, bound: Mapping[str, Shape], level: int, truth: bool = False) -> Shape:
         """With `truth`, only the truth of the value matters, so `and` and `or` may mix kinds."""
-        self._steps += 1
-        if self._steps > 2 * MAX_EXPRESSION_NODES:
+        self.steps += 1
+        if self.steps > 2 * MAX_EXPRESSION_NODES:
             raise too_large("size", MAX_EXPRESSION_NODES)
         if level > MAX_EXPRESSION_DEPTH:
             raise too_large("depth", MAX_EXPRESSION_DEPTH)

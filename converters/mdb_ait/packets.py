@@ -20,7 +20,7 @@ from mdb.model.types import (
 from mdb_ait.datatypes import TypeContext, read_labels, type_notes
 from mdb_ait.definitions import Definition, annotations, as_json, units_of
 from mdb_ait.fields import Clause, Field, read_fields
-from mdb_ait.kinds import Kind
+from mdb_ait.kinds import Budget, Kind
 from mdb_ait.nodes import Leaf, Pairs
 from mdb_ait.positions import Placed, overlapping
 from mdb_ait.report import Fault
@@ -46,13 +46,13 @@ class Packet:
     parameters: dict[str, Parameter]
 
 
-def read_packet(packet: Definition, context: TypeContext, allows_external: bool) -> Packet:
+def read_packet(packet: Definition, context: TypeContext, allows_external: bool, budget: Budget) -> Packet:
     fields, lost = read_fields(packet, context)
     try:
         packet.require("fields")
     except Fault as fault:
         lost.append(packet.report.fault(fault, packet.source))
-    scope = PacketScope(packet, fields, allows_external)
+    scope = PacketScope(packet, fields, allows_external, budget)
     resolve_equations(scope)
     if packet.report.validating:
         _report_overlaps(list(fields.values()))

@@ -16,6 +16,7 @@ from mdb_ait.definitions import Definition, annotations
 from mdb_ait.events import code_labels, read_events
 from mdb_ait.gathering import gather
 from mdb_ait.identification import identify
+from mdb_ait.kinds import Budget
 from mdb_ait.packets import Packet, read_packet
 from mdb_ait.report import Fault, Report, quoted
 from mdb_ait.tables import read_tables
@@ -76,13 +77,14 @@ def _nothing_read(paths: Sequence[str], report: Report) -> MdbError:
 def _read_packets(definitions: Sequence[Definition], context: TypeContext, allows_external: bool) -> dict[str, Packet]:
     packets: dict[str, Packet] = {}
     firsts: dict[str, Definition] = {}
+    budget = Budget()
     for definition in definitions:
         with definition.report.skipping(definition.source):
             definition.require_name()
             if (first := firsts.setdefault(definition.name, definition)) is not definition:
                 message = f"duplicate packet name: the one at {first.source} is used"
                 raise Fault("ait-duplicate-name", message, "rename one")
-            packets[definition.written_name] = read_packet(definition, context, allows_external)
+            packets[definition.written_name] = read_packet(definition, context, allows_external, budget)
     return packets
 
 

@@ -1,13 +1,13 @@
 """Parsing and checking all the equations of a packet, which may use each other in any order."""
 
 import graphlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import partial
 
 from mdb.model.encodings import IntegerEncoding, StringEncoding
 from mdb.model.expressions import Expression, History, Literal, ParameterRef, ThisValue
-from mdb.model.traversal import nodes, rewrite
+from mdb.model.traversal import nodes
 from mdb.model.types import AbsoluteTimeType, BinaryType, FloatType
 from mdb_ait.equations import Parser, expression_text
 from mdb_ait.fields import Clause, Field
@@ -42,8 +42,7 @@ def _parse(clause: Clause, field: Field, scope: PacketScope) -> None:
     clause.expression = parser.parse(expression_text(clause.node))
     if clause is field.when and field.type_name and field.labels and not _mentions_text(clause.expression):
         # AIT's own sample has `when: product_type == 3` on the enumeration product_type, and means the number.
-        own = ParameterRef(field.name)
-        clause.expression = rewrite(clause.expression, lambda n: replace(own, calibrated=False) if n == own else n)
+        clause.expression = Parser(scope, always_raw=field.name).parse(expression_text(clause.node))
 
 
 def _mentions_text(expression: Expression) -> bool:
@@ -60,7 +59,9 @@ def _needs(clause: Clause, field: Field, scope: PacketScope) -> Iterator[Clause]
 
 
 def _evaluation_order(owners: dict[Clause, Field], scope: PacketScope) -> list[Clause]:
-    needs = {clause: list(_needs(clause, field, scope)) for clause, field in owners.items()}
+    needs: dict[Clause, Iterable[Clause]] = {
+        clause: list(_needs(clause, field, scope)) for clause, field in owners.items()
+    }
     try:
         return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError:
@@ -84,7 +85,7 @@ def _infer_kinds(order: list[Clause], owners: dict[Clause, Field], scope: Packet
         field = owners[clause]
         if clause.expression is None:
             continue
-        inference = Inference(lambda reference, own=field: shape_of(reference, scope.field_at, own))  # type: ignore[misc]
+        inference = Inference(partial(shape_of, scope.field_at, field))
         with _blaming(clause, field):
             if clause is field.equation:
                 kind = max(field.kind, inference.result(clause.expression))
@@ -93,6 +94,7 @@ def _infer_kinds(order: list[Clause], owners: dict[Clause, Field], scope: Packet
                 changed, field.kind = changed or kind != field.kind, kind
             else:
                 inference.condition(clause.expression)
+        scope.budget.spend(inference.steps, clause.node.source)
         report_doubts(inference, clause, field.definition.report)
     return changed
 
@@ -103,7 +105,7 @@ def report_doubts(inference: Inference, clause: Clause, report: Report) -> None:
         report.warning("ait-doubtful-equation", clause.node.source, doubt, advice)
 
 
-def shape_of(reference: Reference, field_at: Callable[[str], Field], own: Field) -> Shape:
+def shape_of(field_at: Callable[[str], Field], own: Field, reference: Reference) -> Shape:
     if isinstance(reference, ThisValue):
         return Shape(_raw_kind(own))
     field = field_at(reference.parameter)
@@ -118,7 +120,8 @@ def shape_of(reference: Reference, field_at: Callable[[str], Field], own: Field)
     if field.labels:
         return Shape(Kind.LABEL, array, field.labels)
     kind = field.kind if field.equation else Kind.FLOAT if isinstance(field.element, FloatType) else _raw_kind(field)
-    return Shape(max(kind, Kind.INTEGER) if isinstance(reference, History) else kind, array)
+    starts_as_zero = isinstance(reference, History) and kind is Kind.BOOLEAN
+    return Shape(Kind.INTEGER if starts_as_zero else kind, array)
 
 
 def _raw_kind(field: Field) -> Kind:

@@ -8,6 +8,7 @@ from mdb.model.traversal import nodes
 from mdb_ait.definitions import Definition, as_json, nearest
 from mdb_ait.equations import Parser, expression_text, first_true, syntax_tree
 from mdb_ait.fields import Field
+from mdb_ait.kinds import Budget
 from mdb_ait.nodes import Leaf, Node, Pairs, as_pairs, as_text, flattened, plain
 from mdb_ait.report import Fault, quoted
 
@@ -21,8 +22,8 @@ def normal_spelling(node: Node) -> str:
 
 
 class PacketScope:
-    def __init__(self, packet: Definition, fields: Mapping[str, Field], allows_external: bool) -> None:
-        self.fields, self.allows_external, self.report = fields, allows_external, packet.report
+    def __init__(self, packet: Definition, fields: Mapping[str, Field], allows_external: bool, budget: Budget) -> None:
+        self.fields, self.allows_external, self.budget, self.report = fields, allows_external, budget, packet.report
         self.constants: dict[str, Node] = {}
         self.history: dict[str, None] = {}
         self._bodies: dict[str, tuple[tuple[str, ...], Node]] = {}
@@ -118,13 +119,13 @@ class PacketScope:
         """Annotations for the constants and functions that appear nowhere in this part of the model."""
         if not self.constants and not self._bodies:
             return {}
-        used = {(type(node), node.name) for node in nodes(model, (Literal, Function))}  # type: ignore[attr-defined]
-        constants = {name: plain(node) for name, node in self.constants.items() if (Literal, name) not in used}
+        literals, called = {each.name for each in nodes(model, Literal)}, {each.name for each in nodes(model, Function)}
+        constants = {name: plain(node) for name, node in self.constants.items() if name not in literals}
         functions = {
             f"{name}({', '.join(variables)})": [list(map(normal_spelling, case)) for case in body.pairs.values()]
             if isinstance(body, Pairs)
             else normal_spelling(body)
             for name, (variables, body) in self._bodies.items()
-            if (Function, name) not in used
+            if name not in called
         }
         return {key: as_json(unused) for key, unused in (("constants", constants), ("functions", functions)) if unused}
