@@ -53,6 +53,11 @@ def _leap_seconds() -> _LeapSeconds:
     return _LeapSeconds(midnights, [midnight + count * SECOND for count, midnight in enumerate(midnights)])
 
 
+def leap_steps() -> list[tuple[int, int]]:
+    """In nanoseconds: each Unix time at which TAI - UTC changes, and its value from then on. It starts at 0."""
+    return [(midnight, count * SECOND) for count, midnight in enumerate(_leap_seconds().midnights, 1)]
+
+
 @overload
 def from_unix(nanoseconds: int) -> int: ...
 @overload

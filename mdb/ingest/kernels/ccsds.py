@@ -108,16 +108,19 @@ def _follow(stream: Stream, at: int, flow: int) -> int:
 
 @helper
 def _convincing(stream: Stream, at: int) -> bool:
-    """The header is like an earlier one, or its length leads on to the next count of its identity."""
+    """The header is like an earlier one, or its length leads on to the next counts of its identity."""
     if _familiar(stream, at):
         return True
-    later = at
+    later, steps = at, 2
     for _ in range(4 * _HOPS):
         if not (_visible(stream, later) and _plausible(stream, later)):
             break
         if _succeeds(stream, at, later):
-            after = _next(stream, later)
-            return _unsegmented(stream, at) or (_visible(stream, after) and _succeeds(stream, later, after))
+            # Small numbers in a data field can pass for one such step, though hardly with the rest alike too.
+            steps -= 2 if _unsegmented(stream, later) and _size(stream, at) == _size(stream, later) > SMALLEST else 1
+            if steps <= 0:
+                return True
+            at = later
         later = _next(stream, later)
     return False
 
@@ -167,28 +170,41 @@ def _overlapped(stream: Stream, at: int, urgent: bool) -> bool:
 
 
 @helper
-def _passes_over(stream: Stream, at: int, inner: int) -> bool:
-    """Going on from `at`, the next packet with the identity of `inner` has a later count than it."""
+def _judge_by_inner(stream: Stream, at: int, inner: int, flow: int) -> int:
+    """Rejects `at` if going on from it would lose `inner`: a later count of that identity comes, or nonsense."""
     for _ in range(4 * _HOPS):
         at = _next(stream, at)
         if not _visible(stream, at):
-            break
+            return _WAIT if flow == _MORE else _ACCEPT if flow == _PAUSED or _at_end(stream, at) else _REJECT
+        if not _plausible(stream, at):
+            return _REJECT
         if _word(stream, at) == _word(stream, inner):
-            return 0 < (_word(stream, at + 2) - _word(stream, inner + 2)) & _COUNTS < _COUNTS // 2
-    return False
+            step = (_word(stream, at + 2) - _word(stream, inner + 2)) & _COUNTS
+            return _REJECT if 0 < step < _COUNTS // 2 else _ACCEPT
+    return _ACCEPT
 
 
 @helper
-def _swallows(stream: Stream, at: int) -> bool:
-    """A false length led to a true header by chance: packets that are due, and would go missing, begin inside."""
+def _judge_sound(stream: Stream, at: int, flow: int) -> int:
+    """A false length can lead to a true header by chance. Then packets that are due begin inside this one."""
     end = _next(stream, at)
     for inner in range(at + 1, min(end, len(stream.data) - SMALLEST + 1)):
         if _ahead(stream, inner, 2):
             after = _next(stream, inner)
-            if _visible(stream, after) and _familiar(stream, after) and _passes_over(stream, at, inner):
-                # Packets that fill the data field exactly are its cargo.
-                return not (inner == at + 6 and _unsegmented(stream, at) and _leads_to(stream, inner, end, end - at))
-    return False
+            if _visible(stream, after) and _familiar(stream, after):
+                is_cargo = inner == at + 6 and _unsegmented(stream, at) and _leads_to(stream, inner, end, end - at)
+                return _ACCEPT if is_cargo else _judge_by_inner(stream, at, inner, flow)
+    return _ACCEPT
+
+
+@helper
+def _outdone(stream: Stream, at: int, flow: int) -> bool:
+    """Packets that begin inside this unfamiliar one make better sense of what follows."""
+    end = _next(stream, at)
+    rival = _footing(stream, at + 1, end, flow)
+    if rival < 0 or _leads_to(stream, rival, end, end - at):
+        return False
+    return not _unsegmented(stream, at) or _next(stream, rival) < end or stream.seen[_word(stream, rival)] != 0
 
 
 @helper
@@ -197,20 +213,16 @@ def _judge(stream: Stream, at: int, flow: int) -> int:
         return _REJECT
     verdict = _follow(stream, at, flow)
     if verdict == _SOUND:
-        return _REJECT if _swallows(stream, at) else _ACCEPT
+        return _judge_sound(stream, at, flow)
     if verdict == _OPEN and flow == _MORE:
         return _WAIT
     urgent = verdict == _OPEN and flow == _PAUSED
     if _overlapped(stream, at, urgent):
         return _REJECT
-    end = _next(stream, at)
-    if not urgent and not _familiar(stream, at):
-        rival = _footing(stream, at + 1, end, flow)
-        if rival >= 0 and not _leads_to(stream, rival, end, end - at):
-            return _REJECT
-        if _visible(stream, end) and not _plausible(stream, end) and not _unsegmented(stream, at):
-            return _REJECT
-    return _ACCEPT if end <= len(stream.data) + stream.gap else _WAIT
+    doubtful = not urgent and not _familiar(stream, at)
+    if doubtful and ((verdict == _BROKEN and not _unsegmented(stream, at)) or _outdone(stream, at, flow)):
+        return _REJECT
+    return _ACCEPT if _next(stream, at) <= len(stream.data) + stream.gap else _WAIT
 
 
 @entry(READ_BYTES, INTEGER, INTEGER, INTEGERS, INTEGER, INTEGER, INTEGER, INTEGERS, INTEGERS)
