@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from mdb.files import Files, decode_text
+from mdb.files import Files, decode_text, marked_encoding
 from mdb.limits import MAX_EXPANDED_NODES, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_NESTING
 from mdb.model.findings import Finding, MdbError, Severity, Source
 from mdb_ait.nodes import Items, Leaf, Node, Pairs, Unreadable, flattened, wrong_kind
@@ -24,6 +24,15 @@ _RESOLVER: Any = yaml.resolver.Resolver()
 _CONSTRUCTOR: Any = yaml.constructor.SafeConstructor()
 # YAML 1.1 takes 1e-5 and 1.0e5 for text, which no author means.
 _EXPONENT_FORM = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)[eE][-+]?[0-9]+|[-+]\.[0-9]+")
+# Another code page gives runs of accented letters, and UTF-8 with one stray byte gives pairs that start alike.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4,}|[\xc2\xc3][\xa0-\xbf]")
+# Text pasted from a web page has no-break spaces in its indentation, and after a dash or a key.
+_NO_BREAK_LAYOUT = re.compile(r"(?:^[ -]*+|(?<=:) *+)\xa0[ \xa0-]*+", re.MULTILINE)
+_SYNTAX_HINTS = {"\t": "use spaces, not tabs", "```": "remove the Markdown fence", "@": "write '@prev' in quotes"}
+
+
+def _source_at(path: str, match: re.Match[str]) -> Source:
+    return Source(path, match.string.count("\n", 0, match.start()) + 1)
 
 
 def past_limit(source: Source, message: str) -> MdbError:
@@ -75,7 +84,7 @@ class Documents:
         """A file's document, or a list of them if it has several."""
         if path not in self._parsed:
             try:
-                text = decode_text(self._files.read(path), path)
+                text = self._text(path)
             except MdbError as error:
                 if named_at is None:
                     raise
@@ -84,6 +93,19 @@ class Documents:
             self._parsed[path] = self._parse_or_report(text, path)
             self._reading.pop()
         return self._parsed[path]
+
+    def _text(self, path: str) -> str:
+        data = self._files.read(path)
+        text = decode_text(data, path)
+        legacy = marked_encoding(data) is None and data.decode(errors="ignore").encode() != data
+        if legacy and (odd := _NOT_WESTERN.search(text)):
+            message = f"the file is not UTF-8, and reads oddly as Windows-1252: {quoted(odd[0])}"
+            self._report.warning("ait-encoding", _source_at(path, odd), message, "save it as UTF-8")
+        if pasted := _NO_BREAK_LAYOUT.search(text):
+            message = "no-break spaces in the layout are read as plain spaces"
+            self._report.warning("ait-encoding", _source_at(path, pasted), message, "replace them")
+            text = _NO_BREAK_LAYOUT.sub(lambda match: match[0].replace("\xa0", " "), text)
+        return text
 
     def _unreadable(self, fault: Fault, source: Source) -> Unreadable:
         fault.source = fault.source or source
@@ -100,8 +122,8 @@ class Documents:
             cause = f"{error.problem} {error.context or ''}".strip()
             if error.context_mark and error.context_mark.line + 1 != line:
                 cause += f" that starts on line {error.context_mark.line + 1}"
-            tabbed = "\t" in "".join(text.split("\n", line)[line - 1 : line])
-            advice = "use spaces, not tabs" if tabbed else "check the indentation, and quote text such as '@prev'"
+            written = "".join(text.split("\n", line)[line - 1 : line])
+            advice = next((hint for sign, hint in _SYNTAX_HINTS.items() if sign in written), "check the indentation")
         except yaml.reader.ReaderError as error:
             line = text.encode()[: error.position].count(b"\n") + 1
             cause, advice = error.reason, "remove the character"

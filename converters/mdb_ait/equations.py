@@ -2,6 +2,8 @@
 
 import ast
 import math
+import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -115,7 +117,8 @@ def syntax_tree(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             # The brackets let an equation run over several lines.
             source = text.strip().replace("≤", "<=").replace("≥", ">=")
-            return ast.parse(f"({source}\n)" if "\n" in source else source, mode="eval").body
+            tree = ast.parse(f"({source}\n)" if "\n" in source else source, mode="eval").body
+            return tree if source.isascii() else _with_names_as_written(tree, source)
     except (RecursionError, MemoryError):
         raise too_large("depth", MAX_EXPRESSION_DEPTH) from None
     except (SyntaxError, ValueError) as error:
@@ -124,6 +127,17 @@ def syntax_tree(text: str) -> ast.expr:
             raise too_large("depth", MAX_EXPRESSION_DEPTH) from None
         message = f"syntax error in {quoted(text)}: {cause}"
         raise Fault("ait-equation-syntax", message, "write a Python expression") from None
+
+
+def _with_names_as_written(tree: ast.expr, source: str) -> ast.expr:
+    """Python normalises names, making the micro sign a Greek mu, and they would no longer match their fields."""
+    written = {unicodedata.normalize("NFKC", word): word for word in re.findall(r"[\w\u0300-\u036f]+", source)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = written.get(node.id, node.id)
+        elif isinstance(node, ast.Attribute):
+            node.attr = written.get(node.attr, node.attr)
+    return tree
 
 
 def _refused(node: ast.AST, what: str = "") -> Fault:

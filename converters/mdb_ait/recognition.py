@@ -4,8 +4,9 @@ import re
 
 from mdb.files import marked_encoding
 
+# Unmarked text is matched as Latin-1, in which a no-break space of UTF-8 is C2 A0.
 _TAG = re.compile(
-    r"^[ \t\[,-]*+(?:[\w<]++:[ \t\[]++)?(?:&\S++[ \t]++)?"
+    r"^[ \t\xc2\xa0\[,-]*+(?:[\w<]++:[ \t\[]++)?(?:&\S++[ \t]++)?"
     r"!(?:Packet|Field|Derivation|Command|Argument|Fixed|EVR|Limit|FSWTable|FSWColumn|include)\b",
     re.MULTILINE | re.IGNORECASE,
 )

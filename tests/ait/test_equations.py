@@ -61,6 +61,12 @@ def test_fields_hide_constants_which_hide_math():
     assert derived.expression.operands == (ParameterRef("/AIT/P/x"), Literal(1e-5, "e"), pi)
 
 
+def test_names_are_not_normalised():
+    database = load(packet("name: µA, type: U8, expr: raw.µA", derivations=["name: d, equation: µA"]))
+    assert database.containers["/AIT/P"].derivations[0].expression == ParameterRef("/AIT/P/µA")
+    assert database.findings == ()
+
+
 def test_yaml_numbers_and_booleans_are_expressions():
     database = load(packet("name: a, type: U8, when: false, dntoeu: {equation: 5, units: V}"))
     assert database.containers["/AIT/P"].entries[0].condition == Holds(Literal(False))

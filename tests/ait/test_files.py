@@ -20,6 +20,16 @@ def test_files_as_people_save_them(encoding, ending):
     assert (database, database.findings) == (load(SIMPLE), ())
 
 
+@pytest.mark.parametrize("data", [packet(name="Питание").encode("cp1251"), packet(name="é").encode() + b"# \xe9"])
+def test_text_that_is_unlikely_to_be_windows_1252_is_pointed_out(data):
+    assert found(load(files={"tlm.yaml": data})) == [("ait-encoding", 2)]
+
+
+def test_no_break_spaces_in_the_layout_are_spaces():
+    database = load("-\xa0!Packet\n\xa0\xa0name:\xa0P\n \xa0fields: []\n")
+    assert (database, found(database)) == (load(packet()), [("ait-encoding", 1)])
+
+
 def test_documents_and_lists_mean_the_same():
     documents = "--- !Command\nname: A\nopcode: 1\n--- !Command\nname: B\nopcode: 2\n---\n"
     assert load(documents) == load(command(name="A") + command(name="B", opcode=2))
