@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching
+from numba.core import caching, registry
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -30,16 +30,23 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"
 _compiling = threading.Lock()
 
 
-def helper(function: FunctionT) -> FunctionT:
+class _Helper(registry.CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Numba would compile the function again for each constant that it is called with.
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+
+def helper(function: FunctionT, **options: Any) -> FunctionT:
     """A function that only compiled code calls."""
-    compiled: FunctionT = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: FunctionT = _Helper(
+        function, targetoptions={"nopython": True, "no_cpython_wrapper": True, **_OPTIONS, **options}
+    )
     return compiled
 
 
 def inline(function: FunctionT) -> FunctionT:
     """A helper on a hot path, merged into each caller."""
-    compiled: FunctionT = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    return compiled
+    return helper(function, forceinline=True)
 
 
 class Entry:
@@ -50,6 +57,11 @@ class Entry:
 
     def __call__(self, *arguments: Any) -> Any:
         return self.dispatcher(*arguments)
+
+    @functools.cached_property
+    def unchecked(self) -> Any:
+        """Quicker to call, because it trusts that the arguments have the declared types."""
+        return self.dispatcher.overloads[self._signature].entry_point
 
     @functools.cached_property
     def dispatcher(self) -> Any:

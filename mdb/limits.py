@@ -11,4 +11,5 @@ MAX_EXPRESSION_DEPTH = 200
 MAX_COUNT = 1_000_000  # elements of one array, or repeats of one entry
 MAX_VALUES_PER_PACKET = 4_000_000
 MAX_INSTANCE = 1_000  # how far a reference reaches back
+MAX_COMPARED_TEXT_BYTES = 4_096  # of a string or binary that a condition or formula looks at
 MAX_PACKET_BYTES = 16 * 2**20

@@ -5,16 +5,16 @@ A node is (kind, qualified name), and an edge leads from an item to one that it 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 
 import networkx as nx
 
-from mdb.model.algorithms import Algorithm, MathAlgorithm
 from mdb.model.commands import CommandContainer
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.expressions import History, ParameterRef
+from mdb.model.links import indirect_targets, outputs_of
 from mdb.model.traversal import nodes
 
 Node = tuple[str, str]
@@ -45,22 +45,14 @@ def parameters_read(part: object) -> list[str]:
     ]
 
 
-def outputs_of(algorithm: Algorithm) -> list[str]:
-    if isinstance(algorithm, MathAlgorithm):
-        return [algorithm.output]
-    return [output.parameter for output in algorithm.outputs]
-
-
-def indirect_targets(database: Database, entry: IndirectEntry) -> dict[str, str]:
-    """The parameter that each text of the selector chooses."""
-    if entry.namespace is None:
-        return {name: name for name in database.parameters}
-    return {
-        alias.name: parameter.name
-        for parameter in reversed(list(database.parameters.values()))
-        for alias in parameter.aliases
-        if alias.namespace == entry.namespace
-    }
+def needs_of(database: Database, parameters: Iterable[str]) -> set[str]:
+    """These parameters, and all that their values depend on, however indirectly."""
+    graph: nx.DiGraph[Node] = nx.DiGraph()
+    graph.add_edges_from(edge[:2] for edge in _edges(database) if edge[2] is Relation.DEPENDS)
+    start = ("selection", "")
+    graph.add_node(start)
+    graph.add_edges_from((start, ("parameter", name)) for name in parameters)
+    return {name for kind, name in nx.descendants(graph, start) if kind == "parameter"}
 
 
 def _reads(node: Node, part: object) -> Iterator[Edge]:

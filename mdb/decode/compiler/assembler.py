@@ -1,0 +1,161 @@
+"""Appends instructions, with labels, constants and runs of fields."""
+
+import struct
+
+from mdb.decode.kernel import kind, op, reg
+from mdb.model.expressions import Scalar
+
+
+def float_word(number: float) -> int:
+    word: int = struct.unpack("q", struct.pack("d", number))[0]
+    return word
+
+
+def wrap(number: int) -> int:
+    """The low 64 bits, as the signed word that holds them."""
+    return (number + 2**63) % 2**64 - 2**63
+
+
+def number_words(value: float | None) -> tuple[int, int]:
+    """The kind and the word for a number."""
+    if value is None:
+        return kind.NONE, 0
+    if not isinstance(value, int):
+        return kind.FLOAT, float_word(value)
+    if -(2**63) <= value < 2**64:
+        return kind.BOOL if isinstance(value, bool) else kind.INT if value < 2**63 else kind.UINT, wrap(value)
+    return (kind.HUGE, float_word(float(value))) if value.bit_length() < 1024 else (kind.ERROR, 0)
+
+
+def text_bytes(text: str | bytes) -> bytes:
+    return text if isinstance(text, bytes) else text.encode(errors="surrogatepass")
+
+
+class Label:
+    __slots__ = ("address",)
+
+    def __init__(self) -> None:
+        self.address = 0
+
+
+class Assembler:
+    def __init__(self) -> None:
+        self.code = [op.RETURN]  # address 0 means the end of the packet
+        self.memory = [0] * reg.SIZE
+        self.texts: dict[int, str | bytes] = {}
+        self.text_addresses: dict[bytes, int] = {}
+        # The cursor's distance from the container's start, while that is the same for every packet.
+        self.known_position: int | None = None
+        self._constants: dict[tuple[int, int], int] = {}
+        self._uses: list[tuple[int, Label]] = []
+        self._run = 0  # the address of the FIELDS being filled
+        self._run_position = 0
+
+    def emit(self, *words: int | Label) -> int:
+        self.end_run()
+        address = len(self.code)
+        for word in words:
+            if isinstance(word, Label):
+                self._uses.append((len(self.code), word))
+            self.code.append(0 if isinstance(word, Label) else word)
+        return address
+
+    def place(self, label: Label) -> None:
+        self.end_run()
+        self.known_position = None
+        label.address = len(self.code)
+
+    def jump(self, label: Label) -> None:
+        self.emit(op.JUMP, label)
+
+    def link(self) -> None:
+        self.end_run()
+        for address, label in self._uses:
+            self.code[address] = label.address
+
+    def reserve(self, *words: int) -> int:
+        self.memory.extend(words)
+        return len(self.memory) - len(words)
+
+    def buffer(self, capacity: int) -> int:
+        return self.reserve(0, capacity, *bytes(capacity))
+
+    def text(self, text: str | bytes) -> int:
+        """Equal texts share an address, so that a table can be keyed by it."""
+        data = text_bytes(text)
+        if data not in self.text_addresses:
+            self.text_addresses[data] = self.reserve(len(data), len(data), *data)
+        address = self.text_addresses[data]
+        if isinstance(text, str) or address not in self.texts:
+            self.texts[address] = text
+        return address
+
+    def words(self, value: Scalar | None) -> tuple[int, int]:
+        return (kind.TEXT, self.text(value)) if isinstance(value, str | bytes) else number_words(value)
+
+    def constant(self, words: tuple[int, int]) -> int:
+        if words not in self._constants:
+            self._constants[words] = self.reserve(*words)
+        return self._constants[words]
+
+    def push(self, value: Scalar | None) -> None:
+        self.emit(op.PUSH, self.constant(self.words(value)))
+
+    def push_error(self) -> None:
+        self.emit(op.PUSH, self.constant((kind.ERROR, 0)))
+
+    def switch(self, key_kind: int, cases: dict[int, Label], default: Label) -> None:
+        pairs: list[int | Label] = [word for key in sorted(cases) for word in (key, cases[key])]
+        self.emit(op.SWITCH, key_kind, len(cases), default, *pairs)
+
+    def start_run(self, lenient: bool = False) -> None:
+        if not self._run:
+            self._run, self._run_position = len(self.code), 0
+            self.code += (op.FIELDS, 0, 0, 0, lenient)
+
+    def end_run(self) -> None:
+        if self._run:
+            self.code[self._run + 1] = (len(self.code) - self._run - 5) // 4
+            self.code[self._run + 2] = self._run_position
+            self._run = 0
+
+    def field(self, width: int, form: int, cell: int) -> None:
+        self.start_run()
+        self.code += (self._run_position, width, form, cell)
+        self._advance(width)
+
+    def skip(self, width: int) -> None:
+        """Passes over bits that nobody wants. They are still checked against the packet's end."""
+        code = self.code
+        follows_skip = self._run and len(code) > self._run + 5 and code[-2] == op.SKIPPED
+        if follows_skip and not code[self._run + 4] and code[-4] + code[-3] == self._run_position:
+            code[-3] += width
+            self._advance(width)
+        else:
+            self.field(width, op.SKIPPED, 0)
+
+    def move(self, bits: int) -> None:
+        if bits == 0:
+            return
+        if bits > 0 or (self._run and self._run_position + bits >= 0):
+            self.start_run()
+            self._advance(bits)
+        else:
+            self.push(bits)
+            self.emit(op.SEEK, op.FROM_CURSOR)
+            self.known_position = None if self.known_position is None else self.known_position + bits
+
+    def move_to(self, bits: int) -> None:
+        if self.known_position is None:
+            self.push(bits)
+            self.emit(op.SEEK, op.FROM_ORIGIN)
+            self.known_position = bits
+        else:
+            self.move(bits - self.known_position)
+
+    def _advance(self, bits: int) -> None:
+        self._run_position += bits
+        if self._run_position > self.code[self._run + 3]:
+            self.code[self._run + 3] = self._run_position
+        if self.known_position is not None:
+            self.known_position += bits

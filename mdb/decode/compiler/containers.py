@@ -1,0 +1,299 @@
+"""Code for containers and their entries. Each container is a routine, written once however often it is used."""
+
+from collections import deque
+
+from mdb.decode.compiler.assembler import Label
+from mdb.decode.compiler.cells import form_of
+from mdb.decode.compiler.conditions import jump_unless, push_product, push_quantity
+from mdb.decode.compiler.context import LARGEST_SIZE, Context, Scope
+from mdb.decode.compiler.dispatch import choose_children
+from mdb.decode.compiler.encodings import number_steps, why_unreadable
+from mdb.decode.compiler.flow import Event, Steer
+from mdb.decode.compiler.records import write_record
+from mdb.decode.compiler.references import leaf_at, push_reference
+from mdb.decode.compiler.selection import skippable_bits
+from mdb.decode.compiler.values import extract, wake
+from mdb.decode.kernel import fault, flag, function, kind, op
+from mdb.decode.program import Routine
+from mdb.decode.shapes import Form, Leaf
+from mdb.model.conditions import Quantity
+from mdb.model.containers import Anchor, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry, ParameterEntry
+from mdb.model.encodings import FloatEncoding, IntegerEncoding
+from mdb.model.links import indirect_targets
+from mdb.model.sizes import fixed_bits
+from mdb.model.types import ArrayType, Parameter
+
+# A value expires when its container is this many periods late.
+_EXPIRY_TOLERANCE = 1.9
+
+
+class Containers:
+    def __init__(self, context: Context, path: list[Container]) -> None:
+        """`path` leads from the container that every packet starts in down to the root that was asked for."""
+        self.context, self.asm = context, context.asm
+        self.children = context.database.children()
+        self.routines: list[Routine] = []
+        self._only_child = {base.name: child for base, child in zip(path, path[1:], strict=False)}
+        self._known: dict[tuple[str, bool], tuple[Routine, Label, list[Event]]] = {}
+        self._unwritten: deque[tuple[str, bool]] = deque()
+
+    def call(self, container: Container, inherited: bool, base: Routine | None = None) -> tuple[Routine, list[Event]]:
+        """The containers on the way from the packet's start are routines apart from those used as sub-containers."""
+        key = (container.name, inherited)
+        if key not in self._known:
+            self.routines.append(Routine(container, len(self.routines), base=base))
+            self._known[key] = self.routines[-1], Label(), []
+            self._unwritten.append(key)
+            if base is not None:
+                base.children.append(self.routines[-1])
+        routine, label, events = self._known[key]
+        self.asm.emit(op.CALL, label)
+        return routine, events
+
+    def write_all(self) -> None:
+        while self._unwritten:
+            key = self._unwritten.popleft()
+            self._write(*self._known[key], inherited=key[1])
+
+    def _write(self, routine: Routine, label: Label, events: list[Event], inherited: bool) -> None:
+        context, container = self.context, routine.container
+        context.begin_routine(container.name, routine.parts, events, routine.trigger_sources)
+        context.lifetime = _EXPIRY_TOLERANCE / container.min_rate if container.min_rate else None
+        self.asm.place(label)
+        context.close_block()
+        self.asm.known_position = 0 if routine.base is None else None
+        if inherited:
+            self.asm.emit(op.ENTER, routine.number, -1 if routine.base is None else routine.base.number)
+        wake(context, "container", container.name)
+        if container.record:
+            write_record(context, container)
+        else:
+            for entry in container.entries:
+                self._entry(entry, container)
+        context.close_block()
+        on_the_way = inherited and container.name in self._only_child
+        children = [self._only_child[container.name]] if on_the_way else self.children[container.name]
+        routine.unidentified = container.abstract or on_the_way
+        choose_children(context, children, lambda child: self.call(child, inherited, routine)[1])
+        self.asm.emit(op.RETURN)
+
+    def _entry(self, entry: Entry, container: Container) -> None:
+        context = self.context
+        if isinstance(entry, ParameterEntry) and entry.repeat is None:
+            parameter = context.database.parameters[entry.parameter]
+            if entry.condition is None:
+                self._parameter(parameter, entry, container)
+            else:
+                self._optional_parameter(parameter, entry, container)
+        elif isinstance(entry, ContainerEntry) and self._is_inlined(entry):
+            self._seek(entry, container)
+            inner = context.database.containers[entry.container]
+            for part in inner.entries:
+                self._entry(part, inner)
+        else:
+            self._apart(entry, container)
+
+    def _is_inlined(self, entry: ContainerEntry) -> bool:
+        """A plain list of parameters, such as a header, is quicker in line than behind a call."""
+        inner = self.context.database.containers[entry.container]
+        return (
+            (entry.repeat, entry.condition, inner.base, inner.size, inner.min_rate) == (None,) * 5
+            and entry.anchor is not Anchor.END
+            and not (inner.record or self.children[inner.name] or ("container", inner.name) in self.context.triggers)
+            and len(inner.entries) <= 64
+            and all(
+                isinstance(part, ParameterEntry)
+                and (part.anchor, part.offset, part.repeat) == (Anchor.PREVIOUS, 0, None)
+                for part in inner.entries
+            )
+        )
+
+    def _parameter(self, parameter: Parameter, entry: Entry | None, container: Container) -> None:
+        """`entry` gives the position and dimensions, unless the cursor is already in place."""
+        context = self.context
+        dimensions = getattr(entry, "dimensions", ())
+        bits = None if context.needs(parameter.name) else skippable_bits(parameter.type, dimensions)
+        if bits is not None:
+            context.begin_item(container.name)
+            self._seek(entry, container)
+            self.asm.skip(bits)
+            return
+        cell, shape = context.add_value(parameter)
+        self._seek(entry, container)
+        encoding = getattr(parameter.type, "encoding", None)
+        if isinstance(shape, Leaf) and shape.plain and not context.is_observed(parameter.name):
+            # Most of a large dictionary is this, so it is worth the short cut.
+            assert isinstance(encoding, IntegerEncoding | FloatEncoding)
+            form, steps = number_steps(encoding)
+            if not steps and not why_unreadable(encoding):
+                self.asm.field(encoding.bits, form, cell)
+                return
+        extract(context, parameter, shape, cell, dimensions)
+
+    def _optional_parameter(self, parameter: Parameter, entry: ParameterEntry, container: Container) -> None:
+        assert entry.condition is not None
+        context, skipped, done = self.context, Label(), Label()
+        cell, shape = context.add_value(parameter)
+        context.open_block().has_gaps = True
+        jump_unless(context, entry.condition, Scope(container), skipped)
+        self._seek(entry, container)
+        with context.uncertain():
+            extract(context, parameter, shape, cell, entry.dimensions)
+        self.asm.jump(done)
+        self.asm.place(skipped)
+        self.asm.emit(op.SET_FLAGS, cell, shape.size, 0, flag.ABSENT)
+        self.asm.place(done)
+
+    def _apart(self, entry: Entry, container: Container) -> None:
+        """An entry whose values are in blocks of their own."""
+        context, asm, scope = self.context, self.asm, Scope(container)
+        again, read, done = Label(), Label(), Label()
+        context.close_block()
+        context.begin_item(getattr(entry, "parameter", None) or getattr(entry, "container", container.name))
+        if entry.condition is not None:
+            jump_unless(context, entry.condition, scope, done)
+        self._seek(entry, container)
+        if entry.repeat is None:
+            with context.uncertain(entry.condition is not None):
+                self._content(entry, container)
+        else:
+            push_quantity(context, entry.repeat.count, scope)
+            asm.emit(op.REPEAT, done)
+            if entry.repeat.gap != 0:
+                asm.jump(read)
+            asm.place(again)
+            self._move(entry.repeat.gap, scope)
+            asm.place(read)
+            with context.uncertain(repeated=True):
+                self._content(entry, container)
+            asm.emit(op.NEXT, 0, again)
+        asm.place(done)
+
+    def _content(self, entry: Entry, container: Container) -> None:
+        context = self.context
+        if isinstance(entry, FaultyEntry):
+            context.fail(entry.reason)
+        elif isinstance(entry, IndirectEntry):
+            self._indirect(entry, container)
+        elif isinstance(entry, ParameterEntry):
+            in_place = ParameterEntry(parameter=entry.parameter, dimensions=entry.dimensions)
+            self._parameter(context.database.parameters[entry.parameter], in_place, container)
+        else:
+            top = context.database.lineage(entry.container)[0]
+            if top.size is not None:
+                push_quantity(context, top.size, Scope(top))
+            self.asm.emit(op.DESCEND, top.size is not None)
+            routine, events = self.call(top, inherited=False)
+            self.asm.emit(op.ASCEND)
+            context.parts.append((routine, context.repeated))
+            context.events.append(Steer(events, context.certain))
+        context.close_block()
+
+    def _indirect(self, entry: IndirectEntry, container: Container) -> None:
+        context, asm, selector = self.context, self.asm, entry.selector
+        leaf = leaf_at(context, selector.parameter, selector.path)
+        targets = indirect_targets(context.database, entry)
+        labels = {text: Label() for text in targets}
+        unknown, done = Label(), Label()
+        push_reference(context, selector, Scope(container), kind.ERROR, this_packet=True)
+        if leaf is not None and form_of(leaf, selector.calibrated) is Form.TEXT:
+            chosen = asm.reserve(0, 0)
+            asm.emit(op.SAVE, chosen)
+            for text, label in labels.items():
+                following = Label()
+                asm.emit(op.PUSH, chosen)
+                asm.push(text)
+                asm.emit(op.COMPARE, op.SAME, op.JUMP_UNLESS, following, op.JUMP, label)
+                asm.place(following)
+        else:
+            labels = {text: label for text, label in labels.items() if _is_whole_number(text)}
+            asm.emit(op.UNARY, function.INT, True)
+            asm.switch(kind.INT, {int(text): label for text, label in labels.items()}, unknown)
+        asm.place(unknown)
+        asm.emit(op.FAIL, fault.UNKNOWN_SELECTOR, False)
+        for text, label in labels.items():
+            asm.place(label)
+            with context.uncertain():
+                self._parameter(context.database.parameters[targets[text]], None, container)
+            context.close_block()
+            asm.jump(done)
+        asm.place(done)
+
+    def _seek(self, entry: Entry | None, container: Container) -> None:
+        if entry is None or (entry.anchor is Anchor.PREVIOUS and entry.offset == 0):
+            return
+        offset, scope = entry.offset, Scope(container)
+        if entry.anchor is Anchor.PREVIOUS:
+            self._move(offset, scope)
+        elif entry.anchor is Anchor.START and isinstance(offset, int) and abs(offset) < LARGEST_SIZE:
+            self.asm.move_to(offset)
+        else:
+            push_quantity(self.context, offset, scope)
+            if entry.anchor is Anchor.END:
+                self._push_size(entry, scope)
+                self.asm.emit(op.DYADIC, function.ADD, True)
+            self.asm.emit(op.SEEK, op.FROM_END if entry.anchor is Anchor.END else op.FROM_ORIGIN)
+            self.asm.known_position = None
+
+    def _move(self, bits: Quantity, scope: Scope) -> None:
+        if isinstance(bits, int) and abs(bits) < LARGEST_SIZE:
+            self.asm.move(bits)
+        else:
+            push_quantity(self.context, bits, scope)
+            self.asm.emit(op.SEEK, op.FROM_CURSOR)
+            self.asm.known_position = None
+
+    def _push_size(self, entry: Entry, scope: Scope) -> None:
+        """An entry that is placed by its end starts this many bits earlier, its repeats included."""
+        context, asm = self.context, self.asm
+        factors = self._size_factors(entry)
+        if factors is None:
+            context.fail("it is placed from the container's end, but its size is not known before it is read")
+        push_product(context, factors or (0,), scope)
+        if entry.repeat is not None:
+            push_quantity(context, entry.repeat.gap, scope)
+            asm.emit(op.DYADIC, function.ADD, True)
+            push_quantity(context, entry.repeat.count, scope)
+            asm.emit(op.DYADIC, function.MULTIPLY, True)
+            push_quantity(context, entry.repeat.gap, scope)
+            asm.emit(op.DYADIC, function.SUBTRACT, True)
+            asm.push(0)
+            asm.emit(op.DYADIC, function.MAX, True)
+
+    def _size_factors(self, entry: Entry) -> tuple[Quantity, ...] | None:
+        database = self.context.database
+        if isinstance(entry, ContainerEntry):
+            top = database.lineage(entry.container)[0]
+            size = self._fixed_size(top, set()) if top.size is None else top.size
+            return None if size is None else (size,)
+        if not isinstance(entry, ParameterEntry):
+            return None
+        data_type = database.parameters[entry.parameter].type
+        if isinstance(data_type, ArrayType):
+            bits = fixed_bits(data_type.element)
+            return None if bits is None else (*(entry.dimensions or data_type.dimensions), bits)
+        size = getattr(getattr(data_type, "encoding", None), "size", fixed_bits(data_type))
+        return None if size is None else (size,)
+
+    def _fixed_size(self, container: Container, inside: set[str]) -> int | None:
+        if self.children[container.name] or container.name in inside:
+            return None
+        cursor = furthest = 0
+        for entry in container.entries:
+            size: Quantity | None = None
+            if isinstance(entry, ParameterEntry):
+                size = fixed_bits(self.context.database.parameters[entry.parameter].type, entry.dimensions)
+            elif isinstance(entry, ContainerEntry):
+                top = self.context.database.lineage(entry.container)[0]
+                size = self._fixed_size(top, inside | {container.name}) if top.size is None else top.size
+            varies = entry.repeat or (entry.condition and not container.record) or entry.anchor is Anchor.END
+            if varies or not isinstance(size, int) or not isinstance(entry.offset, int):
+                return None
+            cursor = (cursor if entry.anchor is Anchor.PREVIOUS else 0) + entry.offset + size
+            furthest = max(furthest, cursor)
+        return furthest
+
+
+def _is_whole_number(text: str) -> bool:
+    digits = text.removeprefix("-")
+    return digits.isascii() and digits.isdigit() and len(digits) <= 18 and str(int(text)) == text

@@ -1,0 +1,136 @@
+"""Code that finds which inheritors match, by table look-up wherever their restrictions allow."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mdb.decode.compiler import tracing
+from mdb.decode.compiler.assembler import Label
+from mdb.decode.compiler.cells import form_of
+from mdb.decode.compiler.conditions import jump_unless
+from mdb.decode.compiler.context import Context, Scope
+from mdb.decode.compiler.flow import Call, Event
+from mdb.decode.compiler.references import leaf_at, push_reference
+from mdb.decode.kernel import kind
+from mdb.decode.shapes import Form, calibrators_of
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
+from mdb.model.containers import Container
+from mdb.model.expressions import Operator, ParameterRef
+from mdb.model.types import EnumeratedType
+
+_MOST_COPIES = 4000  # of the children that have no key, since each goes into every case of a table
+
+Keys = frozenset[tuple[int, int]]  # kinds and words
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Candidate:
+    child: Container
+    tests: tuple[Condition, ...]  # all must hold
+    keys: dict[ParameterRef, tuple[Condition, Keys]]  # tests that only ask for one of some values
+
+
+def choose_children(context: Context, children: list[Container], call: Callable[[Container], list[Event]]) -> None:
+    """`call` writes the code that enters a child, and gives that child's events."""
+    events, candidates = context.events, [_candidate(context, child) for child in children]
+    _choose(context, candidates, call, [])
+    context.events = events
+
+
+def _conjuncts(condition: Condition | None) -> tuple[Condition, ...]:
+    if isinstance(condition, AllOf):
+        return tuple(test for part in condition.conditions for test in _conjuncts(part))
+    return () if condition is None else (condition,)
+
+
+def _candidate(context: Context, child: Container) -> _Candidate:
+    tests = _conjuncts(child.restriction)
+    keyed = ((test, _keys(context, test)) for test in tests)
+    return _Candidate(child, tests, {found[0]: (test, found[1]) for test, found in keyed if found})
+
+
+def _keys(context: Context, test: Condition) -> tuple[ParameterRef, Keys] | None:
+    if isinstance(test, AnyOf):
+        parts = [_keys(context, part) for part in test.conditions]
+        found = [part for part in parts if part is not None]
+        if len(found) < len(parts) or len({reference for reference, _ in found}) != 1:
+            return None
+        return found[0][0], frozenset().union(*(keys for _, keys in found))
+    if not (isinstance(test, Comparison) and test.operator is Operator.EQUAL and isinstance(test.left, ParameterRef)):
+        return None
+    reference, value = test.left, test.right
+    leaf = leaf_at(context, reference.parameter, reference.path)
+    if leaf is None or reference.parameter in context.producers or reference.parameter not in context.produced:
+        return None
+    form = form_of(leaf, reference.calibrated)
+    if isinstance(leaf.type, EnumeratedType) and reference.calibrated:
+        return (reference, frozenset([context.asm.words(value)])) if isinstance(value, str) else None
+    if not isinstance(value, int | float) or not abs(value) < 2**53 or value != int(value) or leaf.raw is not Form.INT:
+        return None
+    if reference.calibrated and calibrators_of(leaf.type):
+        return None
+    as_held = {Form.INT: int(value), Form.FLOAT: float(int(value))}.get(form or Form.TEXT)
+    return None if as_held is None else (reference, frozenset([context.asm.words(as_held)]))
+
+
+def _choose(
+    context: Context, candidates: list[_Candidate], call: Callable[[Container], list[Event]], reads: list[Event]
+) -> None:
+    reference = None if context.trace else _best_key(candidates)
+    if reference is None:
+        for candidate in candidates:
+            _try(context, candidate, call, reads)
+        return
+    outer, reads = context.events, list(reads)
+    context.events = reads
+    push_reference(context, reference, Scope(candidates[0].child), kind.ERROR)
+    context.events = outer
+    keyed = [each.keys[reference][1] for each in candidates if reference in each.keys]
+    cases: dict[tuple[int, int], list[_Candidate]] = {key: [] for keys in keyed for key in sorted(keys)}
+    for candidate in candidates:
+        test, keys = candidate.keys.get(reference, (None, frozenset(cases)))
+        rest = {other: found for other, found in candidate.keys.items() if other != reference}
+        settled = _Candidate(candidate.child, tuple(each for each in candidate.tests if each is not test), rest)
+        for key in keys:
+            cases[key].append(settled)
+    labels = {tuple(matching): Label() for matching in cases.values()}
+    otherwise, done = Label(), Label()
+    context.asm.switch(
+        next(iter(cases))[0], {word: labels[tuple(each)] for (_, word), each in cases.items()}, otherwise
+    )
+    for matching, label in labels.items():
+        context.asm.place(label)
+        _choose(context, list(matching), call, reads)
+        context.asm.jump(done)
+    context.asm.place(otherwise)
+    _choose(context, [each for each in candidates if reference not in each.keys], call, reads)
+    context.asm.place(done)
+
+
+def _best_key(candidates: list[_Candidate]) -> ParameterRef | None:
+    """The value that tells most candidates apart."""
+    values: dict[ParameterRef, set[tuple[int, int]]] = {}
+    users = Counter(reference for candidate in candidates for reference in candidate.keys)
+    for candidate in candidates:
+        for reference, (_, keys) in candidate.keys.items():
+            values.setdefault(reference, set()).update(keys)
+    worthwhile = [
+        reference
+        for reference, keys in values.items()
+        if len(candidates) - users[reference] <= min(users[reference], _MOST_COPIES // len(keys))
+    ]
+    return max(worthwhile, key=lambda reference: len(values[reference]), default=None)
+
+
+def _try(context: Context, candidate: _Candidate, call: Callable[[Container], list[Event]], reads: list[Event]) -> None:
+    outer, following = context.events, Label()
+    context.events = list(reads)  # what a restriction reads steers that child alone
+    if context.trace:
+        tracing.note_candidate(context, candidate.child)
+    for test in candidate.tests:
+        jump_unless(context, test, Scope(candidate.child), following)
+    if context.trace:
+        tracing.note_match(context)
+    outer.append(Call([*context.events, Call(call(candidate.child))]))
+    context.events = outer
+    context.asm.place(following)

@@ -1,0 +1,105 @@
+"""Code that extracts a whole parameter, of any nesting, and offers it to whatever refers to it."""
+
+import functools
+
+from mdb.decode.compiler import tracing
+from mdb.decode.compiler.assembler import Label
+from mdb.decode.compiler.cells import at_path
+from mdb.decode.compiler.checks import note_check_reads
+from mdb.decode.compiler.conditions import push_product
+from mdb.decode.compiler.context import LARGEST_SIZE, Context, Scope
+from mdb.decode.compiler.conversion import convert
+from mdb.decode.compiler.encodings import read_raw
+from mdb.decode.compiler.flow import Call, Write
+from mdb.decode.compiler.references import publish
+from mdb.decode.kernel import op
+from mdb.decode.shapes import Array, Broken, Leaf, Shape
+from mdb.model.conditions import Quantity
+from mdb.model.expressions import Path
+from mdb.model.sizes import fixed_bits
+from mdb.model.types import Parameter
+
+
+def extract(context: Context, parameter: Parameter, shape: Shape, cell: int, dimensions: tuple[Quantity, ...]) -> None:
+    Extraction(context, parameter, Scope(parameter), converts=True).value(shape, cell, (), dimensions)
+    announce(context, parameter, shape, cell)
+
+
+def announce(context: Context, parameter: Parameter, shape: Shape, cell: int) -> None:
+    """Notes that the parameter now has a new value, and wakes the algorithms that wait for one."""
+    name = parameter.name
+    if name in context.watched or name in context.script_inputs:
+        context.events.append(Write(name, context.certain))
+    if not (isinstance(shape, Leaf) and shape.plain):
+        note_check_reads(context, parameter)
+    if name in context.script_inputs:
+        reach = context.script_inputs[name]
+        context.call_python(lambda host: host.scripts.remember(host.value(name, shape, cell), host.serial, reach))
+    if ("parameter", name) in context.triggers:
+        context.trigger_sources.add(name)
+        wake(context, "parameter", name)
+
+
+def wake(context: Context, kind: str, name: str) -> None:
+    for algorithm in context.triggers.get((kind, name), ()):
+        context.asm.emit(op.TOUCH, algorithm.pending)
+        known = [Write(name, True)] if kind == "parameter" else []
+        context.events.append(Call([*known, Call(context.algorithm_events[algorithm.name])]))
+
+
+def publish_all(context: Context, name: str, shape: Shape, cell: int, below: Path = ()) -> None:
+    """Offers each watched member at or below a path, once they are all on the tape."""
+    for (path, calibrated), first_slot in context.watched.get(name, {}).items():
+        if path[: len(below)] == below:
+            visit = functools.partial(publish, context, calibrated=calibrated, first_slot=first_slot)
+            at_path(context, shape, cell, path[len(below) :], visit)
+
+
+class Extraction:
+    """A path is None inside an array, where the same code serves every element."""
+
+    def __init__(self, context: Context, parameter: Parameter, scope: Scope, converts: bool) -> None:
+        self.context, self.parameter, self.scope, self.converts = context, parameter, scope, converts
+        self.watched = context.watched.get(parameter.name, {}) if converts else {}
+
+    def value(self, shape: Shape, cell: int, path: Path | None, dimensions: tuple[Quantity, ...] = ()) -> None:
+        if isinstance(shape, Leaf):
+            self._leaf(shape, cell, path)
+        elif isinstance(shape, Array):
+            self._array(shape, cell, dimensions or shape.type.dimensions)
+            if path is not None and self.watched:
+                publish_all(self.context, self.parameter.name, shape, cell, path)
+        elif isinstance(shape, Broken):
+            self.context.fail(shape.type.reason)
+        else:
+            for name, offset, member in shape.members:
+                self.value(member, cell + offset, None if path is None else (*path, name))
+
+    def _leaf(self, leaf: Leaf, cell: int, path: Path | None) -> None:
+        context = self.context
+        if context.trace:
+            tracing.note_start(context, cell)
+        read_raw(context, leaf, cell, self.scope)
+        if context.trace:
+            tracing.note_end(context, cell)
+        # The raw value goes first, so that a context calibrator can choose by it.
+        if path is not None and (path, False) in self.watched:
+            publish(context, leaf, cell, False, self.watched[path, False])
+        if self.converts and not leaf.plain and leaf.raw is not None:
+            convert(context, leaf, cell, Scope(self.parameter, self.parameter.name))
+        if path is not None and (path, True) in self.watched:
+            publish(context, leaf, cell, True, self.watched[path, True])
+
+    def _array(self, array: Array, cell: int, dimensions: tuple[Quantity, ...]) -> None:
+        asm = self.context.asm
+        if not dimensions:
+            self.context.fail("the array has no dimensions")
+            return
+        again, done = Label(), Label()
+        push_product(self.context, dimensions, self.scope)
+        least_bits = min(max(fixed_bits(array.type.element) or 0, 0), LARGEST_SIZE >> 16)
+        asm.emit(op.ARRAY, cell, array.element.size, least_bits, done)
+        asm.place(again)
+        self.value(array.element, 0, None)
+        asm.emit(op.NEXT, array.element.size, again)
+        asm.place(done)

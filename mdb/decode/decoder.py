@@ -1,0 +1,260 @@
+"""Decodes one stream of packets."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from mdb.decode.compiler.build import compile_program
+from mdb.decode.explanation import Explanation, Trace
+from mdb.decode.host import UNLIMITED, Host
+from mdb.decode.kernel import outcome, reg
+from mdb.decode.kernel.interpreter import run
+from mdb.decode.program import Program, SlotKey
+from mdb.decode.results import Batch, Readers
+from mdb.decode.scripts import Scripts
+from mdb.decode.shapes import Producer, leaves, shape_of
+from mdb.decode.values import Packet, Value
+from mdb.ingest.framing import Framing, read_packets
+from mdb.model.alarms import Alarm
+from mdb.model.database import Database
+from mdb.model.findings import Finding, MdbError, Severity
+from mdb.model.names import default_root, find, match_parameters
+from mdb.packets import PacketBatch
+
+_NO_TIMES = np.empty(0, np.int64)
+_BATCH_BYTES = 1 << 20
+_WIDE_BATCH_BYTES = 1 << 22  # where tables have thousands of columns, each of which costs a little for every batch
+_BATCH_CELLS = 1 << 23  # `read` ends a batch here, however few bytes made so many values
+
+
+class Decoder:
+    """Holds the last values of one stream, so give it packets in order and from one thread at a time.
+
+    `root` is the container that every packet starts in. `only` selects parameters by name, alias or glob; the
+    others are then read only as far as the selected ones need them.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        root: str | None = None,
+        only: str | Iterable[str] | None = None,
+        *,
+        monitor: bool = True,
+        identify_only: bool = False,
+    ) -> None:
+        self.database = database
+        self.root = default_root(database) if root is None else find(database.containers, root, "container").name
+        self._monitor = monitor
+        self._scripts = Scripts(database.origin.options)
+        self._all_slots: list[SlotKey] | None = None
+        self._tracer: Decoder | None = None
+        self._count = 0
+        self._untimed = False
+        self._use(self._compile([] if identify_only else only))
+
+    def _compile(self, only: str | Iterable[str] | None, kept: Iterable[SlotKey] = ()) -> Readers:
+        wanted = None if only is None else match_parameters(self.database, [only] if isinstance(only, str) else only)
+        return Readers(compile_program(self.database, self.root, wanted, monitor=self._monitor, kept=list(kept)))
+
+    def _use(self, readers: Readers) -> None:
+        self._readers = readers
+        self._program: Program = readers.program
+        self._host = Host(self._program, self._scripts)
+        self._cells_a_byte, self._marks_a_packet = 1.0, 4.0 * outcome.MARK_WIDTH
+        self._single = _SinglePacket(self._host, 0)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What compiling found, and what has since gone wrong in scripts."""
+        untimed = Finding(
+            code="decode-alarm-unused",
+            severity=Severity.WARNING,
+            message="alarms on change over time were not checked, since the packets have no generation times",
+            advice="name a pre-processor in a configuration file",
+        )
+        return (*self._program.findings, *self._scripts.findings.values(), *([untimed] if self._untimed else []))
+
+    def decode(self, data: bytes) -> Packet:
+        single, size = self._single, len(data)
+        if size > single.capacity:
+            single = self._single = _SinglePacket(self._host, size)
+        single.data[:size] = data
+        single.length[0] = size
+        self._count += 1
+        self._untimed = self._program.needs_time
+        if request := run.unchecked(*single.arguments):
+            single.carry_on(request)
+        packet = self._readers.packets.packet(single.tape, single.row.tolist(), size)
+        single.tape.objects.clear()
+        return packet
+
+    def decode_batch(self, packets: PacketBatch) -> Batch:
+        return self._decode_some(packets, UNLIMITED)
+
+    def _decode_some(self, packets: PacketBatch, enough_cells: int) -> Batch:
+        host, count = self._host, len(packets)
+        starts, lengths = (np.ascontiguousarray(column, np.int64) for column in (packets.starts, packets.lengths))
+        times = (
+            _NO_TIMES if packets.generation_times is None else np.ascontiguousarray(packets.generation_times, np.int64)
+        )
+        # The kernel trusts these, and checks every read against them.
+        sound = len(lengths) == count and len(times) in (0, count)
+        if not sound or (
+            count and (min(starts.min(), lengths.min()) < 0 or (len(packets.data) - starts < lengths).any())
+        ):
+            raise MdbError("the batch's packets do not lie inside its data")
+        size, outcomes = int(lengths.sum()), np.empty((count, outcome.WIDTH), np.int64)
+        cells = min(int(1.1 * self._cells_a_byte * size), 2 * _BATCH_CELLS)
+        marks = min(int(1.1 * self._marks_a_packet * count), 2 * _BATCH_CELLS)
+        host.tape = host.new_tape(np.ascontiguousarray(packets.data, np.uint8), cells, marks)
+        host.run((starts, lengths, times), outcomes.ravel(), enough_cells)
+        done, tape = host.words[reg.PACKET], host.tape
+        host.tape = self._single.tape
+        if done < count:
+            packets, size = packets.take(slice(done)), int(lengths[:done].sum())
+        if size:
+            self._cells_a_byte, self._marks_a_packet = host.words[reg.TAPE] / size, host.words[reg.MARKS] / done
+        self._untimed |= self._program.needs_time and count > len(times)
+        self._count += done
+        return Batch(packets, self._count - done, self._readers, tape, outcomes[:done])
+
+    def read(
+        self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing = "ccsds", *, threads: int = 1
+    ) -> Iterator[Batch]:
+        """Decodes a file in bounded memory. More threads help only where no value is carried between packets."""
+        wide = sum(len(block.sites) for block in self._program.blocks) > 500
+        pieces = read_packets(source, framing, batch_bytes=_WIDE_BATCH_BYTES if wide else _BATCH_BYTES)
+        return self.decode_stream(pieces, threads=threads)
+
+    def decode_stream(self, pieces: Iterable[PacketBatch], *, threads: int = 1) -> Iterator[Batch]:
+        """As `read`, for packets that are already split."""
+        if threads <= 1 or self.carried or self._program.callouts:
+            for packets in pieces:
+                yield from self._bounded(packets)
+            return
+        idle, running = deque(self.fresh() for _ in range(2 * threads)), deque[Future[list[Batch]]]()
+        with ThreadPoolExecutor(threads, "mdb-decode") as pool:
+            for packets in pieces:
+                if len(running) == len(idle):
+                    yield from running.popleft().result()
+                idle.rotate()
+                running.append(pool.submit(idle[0]._with_tables, packets, self._count))
+                self._count += len(packets)
+            while running:
+                yield from running.popleft().result()
+
+    def _with_tables(self, packets: PacketBatch, first: int) -> list[Batch]:
+        self._count = first
+        batches = list(self._bounded(packets))
+        for batch in batches:
+            _ = batch.tables
+        return batches
+
+    def _bounded(self, packets: PacketBatch) -> Iterator[Batch]:
+        while True:
+            batch = self._decode_some(packets, _BATCH_CELLS)
+            yield batch
+            if len(batch) == len(packets):
+                return
+            packets = replace(packets.take(slice(len(batch), None)), skipped=())
+
+    def fresh(self) -> Decoder:
+        """A decoder with the same program and no last values."""
+        other = copy.copy(self)
+        other._scripts, other._count, other._tracer = Scripts(self.database.origin.options), 0, None
+        other._use(self._readers)
+        return other
+
+    def select(self, only: str | Iterable[str] | None) -> None:
+        """Changes the selection. From now on, whatever any selection would need of earlier packets is kept."""
+        if self._all_slots is None:
+            everything = self._compile(None).program
+            self._all_slots = [key for key in everything.slots if key.parameter in everything.carried]
+        before = self._host
+        self._use(self._compile(only, self._all_slots))
+        self._host.adopt(before)
+
+    def adopt(self, other: Decoder) -> None:
+        """Takes over another decoder's last values, by name, and its count of packets."""
+        self._host.adopt(other._host)
+        self._scripts.adopt(other._scripts)
+        self._count = other._count
+
+    @property
+    def carried(self) -> frozenset[str]:
+        """The parameters whose values in earlier packets can change how a packet decodes."""
+        return self._program.carried
+
+    @property
+    def lookback(self) -> int | None:
+        """How many earlier valid values of each carried parameter rebuild the state; None if no number does."""
+        return self._program.lookback
+
+    @property
+    def periods(self) -> dict[str, tuple[float, ...]]:
+        """The algorithms that the caller should run on a timer, with their periods in seconds."""
+        return {algorithm.name: algorithm.periods for algorithm in self._program.algorithms if algorithm.periods}
+
+    def run_algorithm(self, name: str) -> list[Value]:
+        """Runs an algorithm on the last values, and then those that its outputs trigger."""
+        words, entry_point = self._host.words, self._host.words[reg.ENTRY_POINT]
+        for algorithm in self._program.algorithms:
+            if algorithm.name == name:
+                words[algorithm.pending] = self._host.serial + 1
+        words[reg.ENTRY_POINT] = words[reg.EPILOGUE]
+        try:
+            return self.decode(b"").values
+        finally:
+            words[reg.ENTRY_POINT] = entry_point
+            self._count -= 1
+
+    def alarm_of(self, value: Value) -> Alarm:
+        """The definition that gave a value its monitoring result."""
+        shape = shape_of(self.database.parameters[value.name].type, Producer.NOTHING, False, True)
+        return [alarm for leaf in leaves(shape) for alarm in leaf.alarms][value.context]
+
+    def explain(self, data: bytes) -> Explanation:
+        """Annotates a packet as if it came next. This decoder's last values do not change."""
+        if self._tracer is None:
+            self._tracer = self.fresh()
+            self._tracer._use(
+                Readers(compile_program(self.database, self.root, None, monitor=self._monitor, trace=True))
+            )
+        tracer = self._tracer.fresh()
+        tracer.adopt(self)
+        trace = tracer._host.trace = Trace()
+        batch = tracer.decode_batch(PacketBatch.of([bytes(data)]))
+        fields = list(trace.fields(batch._tape, tracer._host.words[reg.MARKS]))
+        return Explanation(batch.packet(0), fields, trace.candidates, batch.error(0))
+
+
+class _SinglePacket:
+    """A batch of one, with buffers that are used again and again."""
+
+    def __init__(self, host: Host, size: int) -> None:
+        self.capacity = max(2 * size, 4096)
+        data, outcomes = np.zeros(self.capacity + 8, np.uint8), np.zeros(outcome.WIDTH, np.int64)
+        self._host, self._outcomes = host, outcomes
+        self._packets = np.zeros(1, np.int64), np.zeros(1, np.int64), _NO_TIMES
+        self.data, self.length, self.row = data.data, self._packets[1].data, outcomes.data
+        self.tape = host.tape = host.new_tape(data, 1024, 64)
+        self._bind()
+
+    def _bind(self) -> None:
+        host, tape = self._host, self.tape
+        buffers = tape.words, tape.flags, tape.marks, self._outcomes
+        self.arguments = (host.program.code, host.memory, tape.data, *self._packets, *buffers, 0, UNLIMITED)
+
+    def carry_on(self, request: int) -> None:
+        self._host.run(self._packets, self._outcomes, UNLIMITED, request)
+        self.tape = self._host.tape
+        self._bind()

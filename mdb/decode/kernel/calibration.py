@@ -1,0 +1,125 @@
+"""Raw to engineering values. Each replaces the top of the stack."""
+
+import math
+
+from mdb.decode.kernel import kind
+from mdb.decode.kernel.bits import as_float, as_word
+from mdb.decode.kernel.machine import Machine, Words, is_number, last_at_most, pop, push, to_float
+from mdb.jit import helper, inline
+
+
+@inline
+def polynomial(vm: Machine, pc: int) -> int:
+    value_kind, word = pop(vm.memory)
+    x, after = to_float(value_kind, word), pc + 2 + vm.code[pc + 1]
+    total = as_float(vm.code[pc + 2])
+    for term in range(pc + 3, after):
+        total = total * x + as_float(vm.code[term])
+    push(vm.memory, kind.FLOAT if is_number(value_kind) else kind.ERROR, as_word(total))
+    return after
+
+
+@helper
+def spline(vm: Machine, pc: int) -> int:
+    code, points = vm.code, pc + 4
+    count, order = code[pc + 1], code[pc + 2]
+    value_kind, word = pop(vm.memory)
+    x = to_float(value_kind, word)
+    inside = as_float(code[points]) <= x <= as_float(code[points + 2 * count - 2])
+    if is_number(value_kind) and not math.isnan(x) and (inside or code[pc + 3] != 0):
+        before, above = 0, count
+        while above - before > 1:
+            middle = (before + above) >> 1
+            before, above = (middle, above) if as_float(code[points + 2 * middle]) <= x else (before, middle)
+        first = _nearest_points(code, points, count, order, before, x)
+        push(vm.memory, kind.FLOAT, as_word(_interpolate(code, points + 2 * first, order, x)))
+    else:
+        push(vm.memory, kind.ERROR, 0)
+    return points + 2 * count
+
+
+@inline
+def _nearest_points(code: Words, points: int, count: int, order: int, before: int, x: float) -> int:
+    """The first of order + 1 points: the two around x, widened toward whichever neighbour is nearer."""
+    if order == 0:
+        return before
+    first = min(before, count - 2)
+    last = first + 1
+    while last - first < order:
+        if last == count - 1 or (
+            first > 0 and x - as_float(code[points + 2 * first - 2]) <= as_float(code[points + 2 * last + 2]) - x
+        ):
+            first -= 1
+        else:
+            last += 1
+    return first
+
+
+@inline
+def _interpolate(code: Words, points: int, order: int, x: float) -> float:
+    """Lagrange's form, on the differences from the first point so that a flat stretch stays exact."""
+    start = as_float(code[points + 1])
+    total = start
+    for i in range(points, points + 2 * order + 1, 2):
+        if x == as_float(code[i]):
+            return as_float(code[i + 1])
+        term = as_float(code[i + 1]) - start
+        for j in range(points, points + 2 * order + 1, 2):
+            if j != i:
+                term *= (x - as_float(code[j])) / (as_float(code[i]) - as_float(code[j]))
+        total += term
+    return total
+
+
+@inline
+def label(vm: Machine, pc: int) -> int:
+    """A number with no label stays as it is. Keys are words, so an unsigned 64-bit one is negative here."""
+    code, exact = vm.code, pc + 3
+    ranges = exact + 2 * code[pc + 1]
+    after = ranges + 3 * code[pc + 2]
+    value_kind, word = pop(vm.memory)
+    if value_kind == kind.FLOAT and abs(as_float(word)) < 2.0**63 and as_float(word) == int(as_float(word)):
+        value_kind, word = kind.INT, int(as_float(word))
+    text = 0
+    if kind.INT <= value_kind <= kind.UINT:
+        found = exact + 2 * last_at_most(code, exact, code[pc + 1], word)
+        if found < ranges and code[found] == word:
+            text = code[found + 1]
+        while text == 0 and ranges < after:
+            text = code[ranges + 2] if code[ranges] <= word <= code[ranges + 1] else 0
+            ranges += 3
+    push(vm.memory, kind.TEXT if text else value_kind, text or word)
+    return after
+
+
+@helper
+def to_nanoseconds(vm: Machine, pc: int) -> int:
+    """Whole counts are scaled in integers, since a float cannot hold today's time to the nanosecond."""
+    numerator, denominator, scale, offset = vm.code[pc + 1], vm.code[pc + 2], as_float(vm.code[pc + 3]), vm.code[pc + 4]
+    value_kind, word = pop(vm.memory)
+    x = to_float(value_kind, word)
+    if not (is_number(value_kind) and abs(x * scale + offset) < 9.2e18):
+        push(vm.memory, kind.ERROR, 0)
+    elif denominator == 0 or abs(x) >= 2.0**63:
+        push(vm.memory, kind.INT, math.floor(x * scale + offset + 0.5))
+    else:
+        counts = word if value_kind <= kind.BOOL else math.floor(x)
+        fraction = 0.0 if value_kind <= kind.BOOL else x - counts
+        whole, rest = counts // denominator, counts % denominator
+        nanoseconds = whole * numerator + (rest * numerator + denominator // 2) // denominator
+        push(vm.memory, kind.INT, offset + nanoseconds + math.floor(fraction * scale + 0.5))
+    return pc + 5
+
+
+@helper
+def add_leap_seconds(vm: Machine, pc: int) -> int:
+    value_kind, time = pop(vm.memory)
+    step, after = pc + 2, pc + 2 + 2 * vm.code[pc + 1]
+    while step < after and time < vm.code[step]:
+        step += 2
+    push(
+        vm.memory,
+        value_kind if value_kind == kind.INT else kind.ERROR,
+        time + (vm.code[step + 1] if step < after else 0),
+    )
+    return after

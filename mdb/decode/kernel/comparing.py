@@ -1,0 +1,57 @@
+"""The order of two values of any kind."""
+
+from mdb.decode.kernel import kind, op
+from mdb.decode.kernel.machine import Words, is_integer, is_number, pop, push, to_float
+from mdb.jit import helper, inline
+
+MISMATCH = 0  # unequal, and ordering them is an error
+UNKNOWN = -1
+
+
+@inline
+def _order_words(a: int, b: int) -> int:
+    return op.SAME if a == b else op.BELOW if a < b else op.ABOVE
+
+
+@inline
+def order(memory: Words, a_kind: int, a: int, b_kind: int, b: int) -> int:
+    if a_kind == kind.INT and b_kind == kind.INT:
+        return _order_words(a, b)
+    return _order_mixed(memory, a_kind, a, b_kind, b)
+
+
+@helper
+def _order_mixed(memory: Words, a_kind: int, a: int, b_kind: int, b: int) -> int:
+    if is_integer(a_kind) and is_integer(b_kind):
+        if (a_kind == kind.UINT) != (b_kind == kind.UINT):
+            return op.ABOVE if a_kind == kind.UINT else op.BELOW
+        return _order_words(a, b)
+    if is_number(a_kind) and is_number(b_kind):
+        x, y = to_float(a_kind, a), to_float(b_kind, b)
+        if x == y and abs(x) < 2.0**63:  # a large integer may only round to the float
+            return _order_words(a if is_integer(a_kind) else int(x), b if is_integer(b_kind) else int(y))
+        return op.SAME if x == y else op.BELOW if x < y else op.ABOVE if x > y else op.UNORDERED
+    if a_kind == kind.TEXT and b_kind == kind.TEXT:
+        return _order_texts(memory, a, b)
+    return UNKNOWN if a_kind == kind.ERROR or b_kind == kind.ERROR else MISMATCH
+
+
+@inline
+def _order_texts(memory: Words, a: int, b: int) -> int:
+    for index in range(min(memory[a], memory[b])):
+        if index >= min(memory[a + 1], memory[b + 1]):
+            return UNKNOWN  # the same as far as they were kept
+        result = _order_words(memory[a + kind.TEXT_HEADER + index], memory[b + kind.TEXT_HEADER + index])
+        if result != op.SAME:
+            return result
+    return _order_words(memory[a], memory[b])
+
+
+@inline
+def compare(memory: Words, wanted: int) -> None:
+    b_kind, b = pop(memory)
+    a_kind, a = pop(memory)
+    result = order(memory, a_kind, a, b_kind, b)
+    if result == MISMATCH and (wanted == op.SAME or wanted & op.UNORDERED):
+        result = op.SAME if a_kind == b_kind else op.UNORDERED
+    push(memory, kind.BOOL if result > 0 else kind.ERROR, 1 if result & wanted else 0)

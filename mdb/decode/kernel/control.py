@@ -1,0 +1,144 @@
+"""Branches, loops and calls."""
+
+from mdb.decode.kernel import fault, kind, outcome, reg
+from mdb.decode.kernel.machine import (
+    END_OF_PACKET,
+    Machine,
+    Words,
+    fail,
+    is_true,
+    last_at_most,
+    note_fault,
+    pause,
+    peek,
+    pop,
+)
+from mdb.decode.kernel.structure import exhausted, pop_control, pop_count, push_control
+from mdb.jit import helper, inline
+from mdb.limits import MAX_VALUES_PER_PACKET
+
+
+@inline
+def jump_unless(vm: Machine, pc: int) -> int:
+    value_kind, word = pop(vm.memory)
+    return pc + 2 if is_true(vm.memory, value_kind, word) else vm.code[pc + 1]
+
+
+@inline
+def jump_if_value(vm: Machine, pc: int) -> int:
+    if peek(vm.memory)[0] > kind.ERROR:
+        return vm.code[pc + 1]
+    pop(vm.memory)
+    return pc + 2
+
+
+@inline
+def short_circuit(vm: Machine, pc: int) -> int:
+    value_kind, word = peek(vm.memory)
+    if value_kind == kind.ERROR or is_true(vm.memory, value_kind, word) == (vm.code[pc + 1] != 0):
+        return vm.code[pc + 2]
+    pop(vm.memory)
+    return pc + 3
+
+
+@inline
+def switch(vm: Machine, pc: int) -> int:
+    code = vm.code
+    value_kind, key = pop(vm.memory)
+    if value_kind == code[pc + 1] and code[pc + 2]:
+        case = pc + 4 + 2 * last_at_most(code, pc + 4, code[pc + 2], key)
+        if code[case] == key:
+            return code[case + 1]
+    return code[pc + 3]
+
+
+@helper
+def repeat(vm: Machine, pc: int) -> int:
+    problem, count = pop_count(vm.memory)
+    problem = problem or exhausted(vm.memory, count)
+    if problem:
+        return fail(vm, pc, problem, count)
+    if count == 0:
+        return vm.code[pc + 1]
+    push_control(vm.memory, vm.memory[reg.FRAME], count)
+    return pc + 2
+
+
+@helper
+def revisit(vm: Machine, pc: int) -> int:
+    memory, index = vm.memory, vm.code[pc + 3]
+    cell = memory[reg.FRAME] + vm.code[pc + 1]
+    count = vm.tape[cell + 1]
+    if count <= max(index, 0):
+        return vm.code[pc + 4]
+    if memory[reg.CONTROL] + 2 > reg.SIZE:
+        return fail(vm, pc, fault.TOO_DEEP, 0)
+    push_control(memory, memory[reg.FRAME], count if index < 0 else 1)
+    memory[reg.FRAME] = vm.tape[cell] + max(index, 0) * vm.code[pc + 2]
+    return pc + 5
+
+
+@inline
+def next_turn(vm: Machine, pc: int) -> int:
+    memory = vm.memory
+    remaining = memory[reg.CONTROL] - 1
+    if memory[remaining] > 1:
+        memory[remaining] -= 1
+        memory[reg.FRAME] += vm.code[pc + 1]
+        return vm.code[pc + 2]
+    memory[reg.FRAME] = pop_control(memory)[0]
+    return pc + 3
+
+
+@inline
+def call(vm: Machine, pc: int) -> int:
+    problem = exhausted(vm.memory, 1)
+    if problem:
+        return fail(vm, pc, problem, 0)
+    push_control(vm.memory, pc + 2, vm.memory[reg.CURSOR])
+    return vm.code[pc + 1]
+
+
+@inline
+def leave(memory: Words) -> int:
+    """Puts the cursor back, since every inheritor starts where its base ended."""
+    memory[reg.FURTHEST] = max(memory[reg.FURTHEST], memory[reg.CURSOR])
+    target, memory[reg.CURSOR] = pop_control(memory)
+    return target
+
+
+@inline
+def call_python(vm: Machine, pc: int) -> int:
+    return pause(vm.memory, pc + 2, outcome.NEEDS_PYTHON)
+
+
+@helper
+def raise_fault(vm: Machine, pc: int) -> int:
+    if not vm.code[pc + 2]:
+        return fail(vm, pc, vm.code[pc + 1], 0)
+    note_fault(vm.memory, pc, vm.code[pc + 1], 0)
+    return pc + 3
+
+
+@inline
+def finish(memory: Words, pc: int) -> int:
+    memory[reg.ON_FAULT] = END_OF_PACKET
+    memory[reg.BUDGET] = MAX_VALUES_PER_PACKET
+    memory[reg.LAST_ENTERED] = memory[reg.ENTERED]
+    memory[reg.ENTERED] = -1
+    return pc + 1
+
+
+@inline
+def check_blocks(vm: Machine, pc: int) -> int:
+    """Calls the checking routine of each block that has not had its turn, and is returned to after each."""
+    memory = vm.memory
+    while memory[reg.CHECKED] < memory[reg.MARKS]:
+        mark = memory[reg.CHECKED]
+        memory[reg.CHECKED] = mark + outcome.MARK_WIDTH
+        block = vm.marks[mark + outcome.MARK_BLOCK]
+        if block != outcome.BRANCH_END and vm.code[vm.code[pc + 1] + block]:
+            memory[reg.FRAME] = memory[reg.PACKET_TAPE] + vm.marks[mark + outcome.MARK_POSITION]
+            push_control(memory, pc, memory[reg.CURSOR])
+            return vm.code[vm.code[pc + 1] + block]
+    return pc + 2

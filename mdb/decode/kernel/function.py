@@ -1,0 +1,10 @@
+"""The functions of UNARY and DYADIC, named as in `mdb.model.expressions.Operator`."""
+
+ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, MODULO, POWER, MIN, MAX = range(9)
+SHIFT_LEFT, SHIFT_RIGHT, BIT_AND, BIT_OR, BIT_XOR, GCD = range(9, 15)  # of integers only
+FMOD, POW, ATAN2, HYPOT, COPYSIGN, LDEXP, ROUND_TO = range(15, 22)
+
+NOT, BOOL, ISNAN, ISINF, ISFINITE = range(22, 27)  # give a truth
+NEGATE, ABS, BIT_NOT, FACTORIAL, INT, ROUND, FLOOR, CEIL = range(27, 35)  # keep an integer an integer
+FLOAT, FABS, SQRT, CBRT, EXP, EXP2, EXPM1, LOG, LOG2, LOG10, LOG1P, ERF, ERFC, GAMMA, LGAMMA = range(35, 50)
+SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH, DEGREES, RADIANS = range(50, 64)

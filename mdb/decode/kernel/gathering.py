@@ -1,0 +1,110 @@
+"""From the tape, which is in packet order, to columns."""
+
+from mdb.decode.kernel import flag, outcome
+from mdb.decode.kernel.bits import copy_bytes, span
+from mdb.decode.kernel.interpreter import FLAGS
+from mdb.decode.kernel.machine import Words
+from mdb.decode.kernel.strings import padded_byte
+from mdb.jit import BYTES, INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
+
+_TILE = 32  # rows at a time: few enough that their part of the tape stays in the nearest cache
+
+
+@entry(READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS)
+def locate_blocks(outcomes: Words, marks: Words, packets: Words, owners: Words, lines: Words, positions: Words) -> None:
+    """Notes where on the tape each packet has each block. `lines` gives a block's line of `positions`, or -1."""
+    rows = len(packets)
+    outcomes, marks, owners, lines, positions = span(outcomes), span(marks), span(owners), span(lines), span(positions)
+    for row in range(rows):
+        packet = packets[row] * outcome.WIDTH
+        for mark in range(
+            outcomes[packet + outcome.FIRST_MARK], outcomes[packet + outcome.END_MARK], outcome.MARK_WIDTH
+        ):
+            line = lines[marks[mark + outcome.MARK_BLOCK] + 1]
+            if line >= 0 and owners[marks[mark + outcome.MARK_OWNER] + 1]:
+                positions[line * rows + row] = outcomes[packet + outcome.TAPE] + marks[mark + outcome.MARK_POSITION]
+
+
+@entry(READ_INTEGERS, READ_INTEGERS, FLAGS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS, INTEGERS)
+def locate_occurrences(
+    outcomes: Words,
+    marks: Words,
+    flags: Words,
+    packets: Words,
+    owners: Words,
+    cells: Words,
+    offsets: Words,
+    positions: Words,
+) -> bool:
+    """Lists every value of one parameter. `cells` gives its cell in each block, or -1. False if they do not fit."""
+    rows, found = len(packets), 0
+    outcomes, marks, owners, cells = span(outcomes), span(marks), span(owners), span(cells)
+    for row in range(rows):
+        offsets[row] = found
+        packet = packets[row] * outcome.WIDTH
+        for mark in range(
+            outcomes[packet + outcome.FIRST_MARK], outcomes[packet + outcome.END_MARK], outcome.MARK_WIDTH
+        ):
+            cell = cells[marks[mark + outcome.MARK_BLOCK] + 1]
+            if cell >= 0 and owners[marks[mark + outcome.MARK_OWNER] + 1]:
+                position = outcomes[packet + outcome.TAPE] + marks[mark + outcome.MARK_POSITION] + cell
+                if not flags[position] & flag.ABSENT:
+                    if found == len(positions):
+                        return False
+                    positions[found] = position
+                    found += 1
+    offsets[rows] = found
+    return True
+
+
+@inline
+def _transpose(source: Words, positions: Words, rows: int, width: int, missing: int, columns: Words) -> None:
+    for first in range(0, rows, _TILE):
+        last = min(first + _TILE, rows)
+        for cell in range(width):
+            for row in range(first, last):
+                position = positions[row]
+                columns[cell * rows + row] = source[position + cell] if position >= 0 else missing
+
+
+@entry(READ_INTEGERS, READ_INTEGERS, INTEGER, INTEGERS)
+def gather_cells(tape: Words, positions: Words, width: int, columns: Words) -> None:
+    _transpose(span(tape), span(positions), len(positions), width, 0, span(columns))
+
+
+@entry(FLAGS, READ_INTEGERS, INTEGER, FLAGS)
+def gather_flags(flags: Words, positions: Words, width: int, columns: Words) -> None:
+    _transpose(span(flags), span(positions), len(positions), width, flag.ABSENT, span(columns))
+
+
+@entry(READ_INTEGERS, READ_INTEGERS, INTEGER, INTEGERS)
+def locate_elements(starts: Words, offsets: Words, stride: int, positions: Words) -> None:
+    for row in range(len(starts)):
+        for index in range(offsets[row + 1] - offsets[row]):
+            positions[offsets[row] + index] = starts[row] + index * stride
+
+
+@entry(READ_BYTES, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, BYTES)
+def gather_bytes(data: Words, positions: Words, bits: Words, offsets: Words, joined: Words) -> None:
+    data, joined = span(data), span(joined)
+    for row in range(len(positions)):
+        size = offsets[row + 1] - offsets[row]
+        if (positions[row] | bits[row]) & 7 == 0:
+            copy_bytes(joined, offsets[row], data, positions[row] >> 3, size)
+        else:
+            for index in range(size):
+                joined[offsets[row] + index] = padded_byte(data, positions[row], bits[row], index)
+
+
+@entry(READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS)
+def look_up(keys: Words, answers: Words, words: Words, found: Words) -> None:
+    """The answer for each word among the sorted keys, or -1. It has no branch to mispredict, unlike NumPy's."""
+    rows, size = len(words), len(keys)
+    keys, answers, words, found = span(keys), span(answers), span(words), span(found)
+    for row in range(rows):
+        low, count = 0, size
+        while count > 1:
+            half = count >> 1
+            low += half * (keys[low + half] <= words[row])
+            count -= half
+        found[row] = answers[low] if size and keys[low] == words[row] else -1

@@ -1,0 +1,239 @@
+"""The loop over packets and instructions."""
+
+import numba
+
+from mdb.decode.kernel import (
+    arithmetic,
+    calibration,
+    comparing,
+    control,
+    fault,
+    kind,
+    monitoring,
+    moves,
+    numbers,
+    op,
+    outcome,
+    reg,
+    strings,
+    structure,
+)
+from mdb.decode.kernel.bits import span
+from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, peek, pop, push
+from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
+from mdb.limits import MAX_VALUES_PER_PACKET
+
+FLAGS = numba.uint16[::1]
+
+
+@inline
+def _extract(vm: Machine, pc: int, instruction: int) -> int:
+    if instruction == op.BLOCK:
+        return structure.open_block(vm, pc)
+    if instruction == op.SEEK:
+        return structure.seek(vm, pc)
+    if instruction == op.FITS:
+        return structure.fits(vm, pc)
+    if instruction == op.RECODE:
+        return numbers.recode(vm, pc)
+    if instruction == op.BINARY:
+        return strings.read_binary(vm, pc)
+    if instruction == op.STRING:
+        return strings.read_string(vm, pc)
+    if instruction == op.ARRAY:
+        return structure.open_array(vm, pc)
+    if instruction == op.ENTER:
+        return structure.enter_container(vm, pc)
+    if instruction == op.DESCEND:
+        return structure.descend(vm, pc)
+    return structure.ascend(vm.memory, pc)
+
+
+@inline
+def _control(vm: Machine, pc: int, instruction: int) -> int:
+    code, memory = vm.code, vm.memory
+    if instruction == op.JUMP:
+        return code[pc + 1]
+    if instruction == op.JUMP_UNLESS:
+        return control.jump_unless(vm, pc)
+    if instruction == op.JUMP_IF_FLAG:
+        return code[pc + 3] if vm.flags[memory[reg.FRAME] + code[pc + 1]] & code[pc + 2] else pc + 4
+    if instruction == op.JUMP_IF_VALUE:
+        return control.jump_if_value(vm, pc)
+    if instruction == op.JUMP_IF_ERROR:
+        return code[pc + 1] if peek(memory)[0] == kind.ERROR else pc + 2
+    if instruction == op.SHORT_CIRCUIT:
+        return control.short_circuit(vm, pc)
+    if instruction == op.SWITCH:
+        return control.switch(vm, pc)
+    if instruction == op.REPEAT:
+        return control.repeat(vm, pc)
+    if instruction == op.REVISIT:
+        return control.revisit(vm, pc)
+    if instruction == op.NEXT:
+        return control.next_turn(vm, pc)
+    if instruction == op.CALL:
+        return control.call(vm, pc)
+    if instruction == op.RETURN:
+        return control.leave(memory)
+    if instruction == op.CALL_PYTHON:
+        return control.call_python(vm, pc)
+    if instruction == op.FAIL:
+        return control.raise_fault(vm, pc)
+    if instruction == op.FINISH:
+        return control.finish(memory, pc)
+    if instruction == op.CHECK_BLOCKS:
+        return control.check_blocks(vm, pc)
+    if instruction == op.TOUCH:
+        memory[code[pc + 1]] = memory[reg.SERIAL]
+        return pc + 2
+    return pc + 3 if memory[code[pc + 1]] == memory[reg.SERIAL] else code[pc + 2]
+
+
+@inline
+def _move(vm: Machine, pc: int, instruction: int) -> int:
+    code, memory = vm.code, vm.memory
+    if instruction == op.PUSH:
+        push(memory, memory[code[pc + 1]], memory[code[pc + 1] + 1])
+        return pc + 2
+    if instruction == op.SAVE:
+        memory[code[pc + 1]], memory[code[pc + 1] + 1] = pop(memory)
+        return pc + 2
+    if instruction == op.LOAD:
+        return moves.load(vm, pc)
+    if instruction == op.LOAD_TEXT:
+        return strings.load_text(vm, pc)
+    if instruction == op.STORE:
+        return moves.store(vm, pc)
+    if instruction == op.SET_FLAGS:
+        return moves.set_flags(vm, pc)
+    if instruction == op.SET_CELL:
+        vm.tape[memory[reg.FRAME] + code[pc + 1]] = code[pc + 2]
+        return pc + 3
+    if instruction == op.PUBLISH:
+        return moves.publish(vm, pc)
+    return moves.recall(vm, pc)
+
+
+@inline
+def _compute(vm: Machine, pc: int, instruction: int) -> int:
+    code, memory = vm.code, vm.memory
+    if instruction == op.COMPARE:
+        comparing.compare(memory, code[pc + 1])
+        return pc + 2
+    if instruction == op.UNARY:
+        arithmetic.unary(memory, code[pc + 1], code[pc + 2] != 0)
+        return pc + 3
+    if instruction == op.DYADIC:
+        arithmetic.dyadic(memory, code[pc + 1], code[pc + 2] != 0)
+        return pc + 3
+    if instruction == op.POLYNOMIAL:
+        return calibration.polynomial(vm, pc)
+    if instruction == op.SPLINE:
+        return calibration.spline(vm, pc)
+    if instruction == op.LABEL:
+        return calibration.label(vm, pc)
+    if instruction == op.TIME:
+        return calibration.to_nanoseconds(vm, pc)
+    if instruction == op.ADD_LEAP_SECONDS:
+        return calibration.add_leap_seconds(vm, pc)
+    if instruction == op.PARSE_NUMBER:
+        strings.parse_number(memory, code[pc + 1] != 0)
+        return pc + 2
+    if instruction == op.VALID_RANGES:
+        return monitoring.valid_ranges(vm, pc)
+    if instruction == op.ALARM_RANGES:
+        return monitoring.alarm_ranges(vm, pc)
+    if instruction == op.ALARM:
+        monitoring.raise_level(vm, code[pc + 1], code[pc + 2], 0)
+        return pc + 3
+    return monitoring.change(vm, pc)
+
+
+@inline
+def _execute(vm: Machine, pc: int) -> int:
+    while pc > 0:
+        instruction = vm.code[pc]
+        if instruction == op.FIELDS:
+            pc = numbers.read_fields(vm, pc)
+        elif instruction < op.FIRST_CONTROL:
+            pc = _extract(vm, pc, instruction)
+        elif instruction < op.FIRST_MOVE:
+            pc = _control(vm, pc, instruction)
+        elif instruction < op.FIRST_COMPUTATION:
+            pc = _move(vm, pc, instruction)
+        else:
+            pc = _compute(vm, pc, instruction)
+    return pc
+
+
+@inline
+def _begin_packet(memory: Words, start: int, length: int, time: int) -> None:
+    memory[reg.SERIAL] += 1
+    memory[reg.TIME] = time
+    memory[reg.START] = memory[reg.CURSOR] = memory[reg.ORIGIN] = memory[reg.FURTHEST] = 8 * start
+    memory[reg.END] = 8 * (start + length)
+    memory[reg.CONTAINER] = memory[reg.ENTERED] = memory[reg.CONTAINER_END] = -1
+    memory[reg.PACKET_TAPE] = memory[reg.TAPE]
+    memory[reg.PACKET_MARKS] = memory[reg.CHECKED] = memory[reg.MARKS]
+    memory[reg.BUDGET] = MAX_VALUES_PER_PACKET
+    memory[reg.ON_FAULT] = memory[reg.EPILOGUE]
+    memory[reg.FAULT] = fault.NONE
+    memory[reg.DEPTH] = 0
+    memory[reg.TOP] = reg.VALUE_STACK
+    memory[reg.CONTROL] = reg.CONTROL_STACK
+
+
+@inline
+def _end_packet(memory: Words, outcomes: Words) -> None:
+    row = memory[reg.PACKET] * outcome.WIDTH
+    memory[reg.PACKET] += 1
+    outcomes[row + outcome.CONTAINER] = memory[reg.CONTAINER]
+    outcomes[row + outcome.LAST_ENTERED] = memory[reg.LAST_ENTERED]
+    outcomes[row + outcome.TAPE] = memory[reg.PACKET_TAPE]
+    outcomes[row + outcome.FIRST_MARK] = memory[reg.PACKET_MARKS]
+    outcomes[row + outcome.END_MARK] = memory[reg.MARKS]
+    outcomes[row + outcome.SURPLUS] = max(memory[reg.END] - memory[reg.FURTHEST], 0) >> 3
+    outcomes[row + outcome.FAULT] = memory[reg.FAULT]
+    outcomes[row + outcome.FAULT_PC] = memory[reg.FAULT_PC]
+    outcomes[row + outcome.FAULT_BIT] = memory[reg.FAULT_BIT]
+    outcomes[row + outcome.FAULT_DETAIL] = memory[reg.FAULT_DETAIL]
+
+
+@entry(
+    *(READ_INTEGERS, INTEGERS, READ_BYTES, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS),
+    *(INTEGERS, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER),
+    notice="compiling the decoder, which takes about half a minute",
+)
+def run(
+    code: Words,
+    memory: Words,
+    data: Words,
+    starts: Words,
+    lengths: Words,
+    times: Words,
+    tape: Words,
+    flags: Words,
+    marks: Words,
+    outcomes: Words,
+    resume: int,
+    enough_cells: int,
+) -> int:
+    """Decodes until the packets run out, the tape holds `enough_cells`, or Python must step in."""
+    vm = Machine(span(code), span(memory), span(data), span(tape), span(flags), span(marks))
+    memory = vm.memory
+    memory[reg.DATA_SIZE], memory[reg.TAPE_SIZE], memory[reg.MARKS_SIZE] = len(data), len(tape), len(marks)
+    pc = memory[reg.PC]
+    if not resume:
+        pc = memory[reg.PACKET] = memory[reg.TAPE] = memory[reg.MARKS] = 0
+    while True:
+        if pc == END_OF_PACKET:
+            packet = memory[reg.PACKET]
+            if packet == len(starts) or memory[reg.TAPE] + memory[reg.MARKS] >= enough_cells:
+                return outcome.DONE
+            _begin_packet(memory, starts[packet], lengths[packet], times[packet] if len(times) else reg.NO_TIME)
+            pc = memory[reg.ENTRY_POINT]
+        pc = _execute(vm, pc)
+        if pc == PAUSED:
+            return memory[reg.REQUEST]
+        _end_packet(memory, span(outcomes))

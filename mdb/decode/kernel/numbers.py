@@ -1,0 +1,153 @@
+"""Bits to raw numbers."""
+
+import math
+
+from mdb.decode.kernel import fault, flag, op, reg
+from mdb.decode.kernel.bits import as_word, load_word, reverse_bits, swap_bytes, unsigned_shift, widen_single
+from mdb.decode.kernel.machine import Machine, Words, fail, note_fault
+from mdb.jit import helper, inline
+
+
+@helper
+def read_bits_slowly(data: Words, position: int, width: int, little: bool) -> int:
+    """Touches no byte outside the field."""
+    number = done = 0
+    while done < width:
+        skip = (position + done) & 7
+        take = min(8 - skip, width - done)
+        byte = int(data[(position + done) >> 3]) & 0xFF
+        if little:
+            number |= ((byte >> skip) & ((1 << take) - 1)) << done
+        else:
+            number = (number << take) | ((byte >> (8 - skip - take)) & ((1 << take) - 1))
+        done += take
+    return number
+
+
+@inline
+def read_bits(data: Words, data_size: int, position: int, width: int, little: bool) -> int:
+    """1 to 64 bits, unsigned. The caller has checked that they lie inside the packet."""
+    index, skip = position >> 3, position & 7
+    if index + 8 > data_size or skip + width > 64:
+        return read_bits_slowly(data, position, width, little)
+    word = load_word(data, index)
+    return unsigned_shift(word << (64 - width - skip) if little else swap_bytes(word) << skip, 64 - width)
+
+
+@inline
+def extend_sign(number: int, width: int) -> int:
+    return (number << (64 - width)) >> (64 - width)
+
+
+@inline
+def read_fields(vm: Machine, pc: int) -> int:
+    """The hot loop: numbers at fixed offsets from the cursor."""
+    code, memory = vm.code, vm.memory
+    cursor, frame, size = memory[reg.CURSOR], memory[reg.FRAME], memory[reg.DATA_SIZE]
+    available = memory[reg.END] - cursor
+    field, after = pc + 5, pc + 5 + 4 * code[pc + 1]
+    while field < after:
+        offset, width, form = code[field], code[field + 1], code[field + 2]
+        if offset + width > available:
+            if not _miss_field(vm, field, code[pc + 4] != 0):
+                return fail(vm, field, fault.TOO_SHORT, 0)
+        elif form == 0:
+            vm.tape[frame + code[field + 3]] = read_bits(vm.data, size, cursor + offset, width, False)
+        elif form != op.SKIPPED:
+            number = read_bits(vm.data, size, cursor + offset, width, form & op.LITTLE != 0)
+            if form & op.SIGNED:
+                number = extend_sign(number, width)
+            elif form & op.SINGLE:
+                number = widen_single(number)
+            vm.tape[frame + code[field + 3]] = number
+        field += 4
+    memory[reg.FURTHEST] = max(memory[reg.FURTHEST], cursor + code[pc + 3])
+    memory[reg.CURSOR] = cursor + code[pc + 2]
+    return after
+
+
+@helper
+def _miss_field(vm: Machine, field: int, lenient: bool) -> bool:
+    code, memory = vm.code, vm.memory
+    note_fault(memory, field, fault.TOO_SHORT, memory[reg.CURSOR] - memory[reg.START] + code[field] + code[field + 1])
+    if lenient and code[field + 2] != op.SKIPPED:
+        vm.tape[memory[reg.FRAME] + code[field + 3]] = 0
+        vm.flags[memory[reg.FRAME] + code[field + 3]] = flag.ABSENT
+    return lenient
+
+
+@helper
+def recode(vm: Machine, pc: int) -> int:
+    """The encodings that `read_fields` does not finish by itself."""
+    cell = vm.memory[reg.FRAME] + vm.code[pc + 1]
+    how, width, detail = vm.code[pc + 2], vm.code[pc + 3], vm.code[pc + 4]
+    number = vm.tape[cell]
+    if how == op.MASK:
+        number = unsigned_shift(number & detail, width)
+    elif how == op.TWOS:
+        number = extend_sign(number, width)
+    elif how == op.ONES:
+        number = extend_sign(number, width) + unsigned_shift(number, width - 1)
+    elif how == op.SIGN_MAGNITUDE:
+        magnitude = number & ~(-1 << (width - 1))
+        number = magnitude if magnitude == number else -magnitude
+    elif how == op.REVERSE_BITS:
+        number = (
+            swap_bytes(reverse_bits(number)) if width & 7 == 0 else unsigned_shift(reverse_bits(number), 64 - width)
+        )
+    elif how == op.ORDER_BYTES:
+        number = _order_bytes(number, width >> 3, detail)
+    elif how == op.IEEE:
+        number = widen_single(number) if width == 32 else as_word(_half_precision(number))
+    elif how == op.MIL_1750A:
+        number = as_word(_mil_1750a(number, width))
+    else:
+        sound, number = _decimal_digits(number, width, 8 if how == op.BCD else 4)
+        if not sound:
+            vm.flags[cell] |= flag.INVALID | flag.NO_RAW
+    vm.tape[cell] = number
+    return pc + 5
+
+
+@inline
+def _order_bytes(number: int, count: int, significances: int) -> int:
+    """`significances` has four bits for each byte, those of the last byte lowest."""
+    ordered = 0
+    for place in range(count):
+        ordered |= ((number >> (8 * place)) & 0xFF) << (8 * ((significances >> (4 * place)) & 7))
+    return ordered
+
+
+@inline
+def _half_precision(number: int) -> float:
+    exponent, fraction = (number >> 10) & 0x1F, number & 0x3FF
+    if exponent == 0x1F:
+        magnitude = math.nan if fraction else math.inf
+    elif exponent == 0:
+        magnitude = math.ldexp(float(fraction), -24)
+    else:
+        magnitude = math.ldexp(float(fraction + 0x400), exponent - 25)
+    return -magnitude if number & 0x8000 else magnitude
+
+
+@inline
+def _mil_1750a(number: int, width: int) -> float:
+    """24 bits of mantissa, 8 of exponent, and in the long form 16 more of mantissa."""
+    extra = width - 32
+    mantissa = (extend_sign(number >> (extra + 8), 24) << extra) | (number & ((1 << extra) - 1))
+    return math.ldexp(float(mantissa), extend_sign(number >> extra, 8) - 23 - extra)
+
+
+@inline
+def _decimal_digits(number: int, width: int, digit_bits: int) -> tuple[bool, int]:
+    total, weight, sign = 0, 1, 1
+    for shift in range(0, width, digit_bits):
+        digit = unsigned_shift(number, shift) & ((1 << digit_bits) - 1)
+        if digit <= 9:
+            total += digit * weight
+            weight *= 10
+        elif shift == 0 and digit_bits == 4 and width > 4:
+            sign = -1 if digit == 0xB or digit == 0xD else 1
+        else:
+            return False, 0
+    return True, sign * total

@@ -1,0 +1,19 @@
+"""What the kernel tells of each packet, and of each block of values in it."""
+
+# A row for each packet
+CONTAINER = 0  # the deepest along the first match at each level
+LAST_ENTERED = 1  # differs from that only where several siblings matched
+TAPE, FIRST_MARK, END_MARK = 2, 3, 4
+SURPLUS = 5  # bytes after the last that was used
+FAULT, FAULT_PC, FAULT_BIT, FAULT_DETAIL = 6, 7, 8, 9
+WIDTH = 10
+
+# A mark for each block, in packet order
+MARK_BLOCK = 0  # or BRANCH_END
+MARK_POSITION = 1  # from the packet's start on the tape
+MARK_OWNER = 2  # the container being inherited through; -1 for an algorithm
+MARK_WIDTH = 3
+BRANCH_END = -1  # its owner matched, and so did another container that does not inherit from it
+
+# Why the kernel returned
+DONE, NEEDS_ROOM, NEEDS_PYTHON = 0, 1, 2

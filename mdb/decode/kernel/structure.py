@@ -1,0 +1,157 @@
+"""Positions, blocks, arrays and containers."""
+
+from mdb.decode.kernel import fault, op, outcome, reg
+from mdb.decode.kernel.machine import (
+    Machine,
+    Words,
+    add_mark,
+    allocate,
+    fail,
+    has_room,
+    note_fault,
+    pause,
+    pop_whole,
+)
+from mdb.jit import helper, inline
+from mdb.limits import MAX_COUNT, MAX_NESTING
+
+
+@inline
+def push_control(memory: Words, first: int, second: int) -> None:
+    top = memory[reg.CONTROL]
+    memory[reg.CONTROL] = top + 2
+    memory[top] = first
+    memory[top + 1] = second
+
+
+@inline
+def pop_control(memory: Words) -> tuple[int, int]:
+    top = memory[reg.CONTROL] - 2
+    memory[reg.CONTROL] = top
+    return memory[top], memory[top + 1]
+
+
+@inline
+def exhausted(memory: Words, steps: int) -> int:
+    """Every loop and call asks this first, which is why no packet can keep the kernel busy without end."""
+    if memory[reg.CONTROL] + 8 > reg.SIZE:
+        return fault.TOO_DEEP
+    memory[reg.BUDGET] -= steps
+    return fault.TOO_MANY_VALUES if memory[reg.BUDGET] < 0 else fault.NONE
+
+
+@inline
+def open_block(vm: Machine, pc: int) -> int:
+    memory, cells = vm.memory, vm.code[pc + 2]
+    if not has_room(memory, cells):
+        return pause(memory, pc, outcome.NEEDS_ROOM)
+    start = allocate(vm, cells)
+    add_mark(vm, vm.code[pc + 1], start - memory[reg.PACKET_TAPE])
+    memory[reg.FRAME] = memory[reg.BLOCK] = start
+    memory[reg.BLOCK_END] = start + cells
+    return pc + 3
+
+
+@helper
+def seek(vm: Machine, pc: int) -> int:
+    memory, anchor = vm.memory, vm.code[pc + 1]
+    problem, bits = pop_whole(memory)
+    if problem:
+        return fail(vm, pc, problem, bits)
+    if anchor == op.FROM_END:
+        position = (memory[reg.END] if memory[reg.CONTAINER_END] < 0 else memory[reg.CONTAINER_END]) - bits
+    else:
+        position = bits + (memory[reg.CURSOR] if anchor == op.FROM_CURSOR else memory[reg.ORIGIN])
+    if position < memory[reg.START]:
+        return fail(vm, pc, fault.BEFORE_START, position - memory[reg.START])
+    if position - memory[reg.START] > 2**48:
+        return fail(vm, pc, fault.TOO_SHORT, position - memory[reg.START])
+    memory[reg.FURTHEST] = max(memory[reg.FURTHEST], memory[reg.CURSOR])
+    memory[reg.CURSOR] = position
+    return pc + 2
+
+
+@inline
+def fits(vm: Machine, pc: int) -> int:
+    end = vm.memory[reg.ORIGIN] + vm.code[pc + 1]
+    if end <= vm.memory[reg.END]:
+        return pc + 3
+    note_fault(vm.memory, pc, fault.TOO_SHORT, end - vm.memory[reg.START])
+    return vm.code[pc + 2]
+
+
+@inline
+def pop_count(memory: Words) -> tuple[int, int]:
+    problem, count = pop_whole(memory)
+    if not problem and not 0 <= count <= MAX_COUNT:
+        problem = fault.BAD_SIZE if count < 0 else fault.TOO_MANY
+    return problem, count
+
+
+@helper
+def open_array(vm: Machine, pc: int) -> int:
+    """An array's two cells hold where its elements are on the tape, and how many."""
+    code, memory = vm.code, vm.memory
+    problem, count = pop_count(memory)
+    if problem:
+        return fail(vm, pc, problem, count)
+    cells, end = count * code[pc + 2], memory[reg.CURSOR] + count * code[pc + 3]
+    if end > max(memory[reg.END], memory[reg.CURSOR]):
+        return fail(vm, pc, fault.TOO_SHORT, end - memory[reg.START])
+    problem = fault.TOO_MANY_VALUES if cells > memory[reg.BUDGET] else exhausted(memory, 0)
+    if problem:
+        return fail(vm, pc, problem, count)
+    if not has_room(memory, cells):
+        memory[reg.TOP] += 2  # the count is needed again
+        return pause(memory, pc, outcome.NEEDS_ROOM)
+    start = allocate(vm, cells)
+    vm.tape[memory[reg.FRAME] + code[pc + 1]] = start
+    vm.tape[memory[reg.FRAME] + code[pc + 1] + 1] = count
+    if count == 0:
+        return code[pc + 4]
+    push_control(memory, memory[reg.FRAME], count)
+    memory[reg.FRAME] = start
+    return pc + 5
+
+
+@inline
+def enter_container(vm: Machine, pc: int) -> int:
+    memory, container, base = vm.memory, vm.code[pc + 1], vm.code[pc + 2]
+    if memory[reg.DEPTH] == 0:
+        if memory[reg.ENTERED] != base:
+            if not has_room(memory, 0):
+                return pause(memory, pc, outcome.NEEDS_ROOM)
+            add_mark(vm, outcome.BRANCH_END, 0)
+        if memory[reg.CONTAINER] == base:
+            memory[reg.CONTAINER] = container
+        memory[reg.ENTERED] = container
+    return pc + 3
+
+
+@helper
+def descend(vm: Machine, pc: int) -> int:
+    memory, bits = vm.memory, -1
+    problem = fault.TOO_DEEP if memory[reg.DEPTH] >= MAX_NESTING else exhausted(memory, 1)
+    if vm.code[pc + 1] and not problem:
+        problem, bits = pop_whole(memory)
+        problem = fault.BAD_SIZE if bits < 0 else problem
+    if problem:
+        return fail(vm, pc, problem, bits)
+    cursor = memory[reg.CURSOR]
+    push_control(memory, memory[reg.ORIGIN], memory[reg.CONTAINER_END])
+    push_control(memory, memory[reg.FURTHEST], bits)
+    memory[reg.ORIGIN] = memory[reg.FURTHEST] = cursor
+    if bits >= 0:
+        memory[reg.CONTAINER_END] = cursor + bits
+    memory[reg.DEPTH] += 1
+    return pc + 2
+
+
+@inline
+def ascend(memory: Words, pc: int) -> int:
+    furthest, bits = pop_control(memory)
+    memory[reg.CURSOR] = memory[reg.FURTHEST] if bits < 0 else memory[reg.ORIGIN] + bits
+    memory[reg.FURTHEST] = max(furthest, memory[reg.CURSOR])
+    memory[reg.ORIGIN], memory[reg.CONTAINER_END] = pop_control(memory)
+    memory[reg.DEPTH] -= 1
+    return pc + 1

@@ -1,0 +1,129 @@
+"""Turns one packet's part of the tape into a `Packet`."""
+
+import bisect
+import struct
+from collections.abc import Mapping, Sequence
+from itertools import repeat
+from types import MappingProxyType
+
+from mdb.decode.kernel import fault, flag, outcome
+from mdb.decode.program import Program
+from mdb.decode.shapes import Form, Leaf, Shape
+from mdb.decode.tape import Tape
+from mdb.decode.values import Packet, Status, Value
+from mdb.limits import MAX_COUNT, MAX_NESTING, MAX_VALUES_PER_PACKET
+
+_LETTERS = {Form.UINT: "Q", Form.FLOAT: "d"}
+_MOST_PLANNED_VALUES = 500_000
+_NO_LIFETIMES: Mapping[str, float] = {}
+_TRUE, _NONE, _DEFAULT, _VALUE = repeat(True), repeat(None), repeat(-1), repeat(Value)
+
+_FAULTS = {
+    fault.BEFORE_START: "it is placed at bit {detail}, before the packet's start",
+    fault.NO_SIZE: "at bit {bit}, its size, count or position comes from a value that this packet does not have",
+    fault.BAD_SIZE: "at bit {bit}, its size or count is {detail}",
+    fault.TOO_MANY: f"at bit {{bit}}, its size or count is past the limit of {MAX_COUNT:,} elements or repeats",
+    fault.TOO_MANY_VALUES: f"at bit {{bit}}, the packet passes the limit of {MAX_VALUES_PER_PACKET:,} values",
+    fault.TOO_DEEP: f"at bit {{bit}}, containers pass the nesting limit of {MAX_NESTING}",
+    fault.NO_TERMINATOR: "the string at bit {bit} has no terminator",
+    fault.STRING_TOO_LONG: "the string at bit {bit} takes {detail} bits, more than it has room for",
+    fault.UNKNOWN_SELECTOR: "at bit {bit}, the selector of an indirect entry names no parameter",
+    fault.TOO_SHORT: "it needs {needed} bytes, and the packet has {length}",
+}
+
+
+class _Plan:
+    """How to read the packets that have one sequence of blocks. Plain numbers are unpacked in a single call."""
+
+    def __init__(self, program: Program, marks: bytes) -> None:
+        self.names: list[str] = []
+        self.places: list[int] = []
+        self.others: list[tuple[int, str, Shape, int]] = []
+        self.has_gaps = False
+        lifetimes: dict[str, float] = {}
+        letters, end, lifetime = [], 0, None
+        for number, start, owner in struct.iter_unpack("3q", marks):
+            if number == outcome.BRANCH_END:
+                continue
+            block = program.blocks[number]
+            self.has_gaps |= block.has_gaps
+            lifetime = (block.lifetime or lifetime) if owner >= 0 else None
+            for name, cell, shape in block.sites:
+                plain = isinstance(shape, Leaf) and shape.plain
+                if not plain:
+                    self.others.append((len(self.names), name, shape, start + cell))
+                letter = _LETTERS.get(shape.raw or Form.INT, "q") if isinstance(shape, Leaf) else "q"
+                letters.append(f"{8 * (start + cell - end)}x{letter}")
+                end = start + cell + 1
+                self.names.append(name)
+                self.places.append(start + cell)
+                if lifetime is not None:
+                    lifetimes[name] = lifetime
+        self.unpack = struct.Struct(f"={''.join(letters)}").unpack_from
+        self.lifetimes = MappingProxyType(lifetimes) if lifetimes else _NO_LIFETIMES
+
+    def read(self, tape: Tape, start: int, faulty: bool) -> list[Value]:
+        numbers = self.unpack(tape.bytes, 8 * start)
+        fields = zip(self.names, numbers, numbers, _TRUE, _NONE, _NONE, _DEFAULT, strict=False)
+        values: list[Value] = list(map(tuple.__new__, _VALUE, fields))  # type: ignore[arg-type]
+        states = tape.states
+        for index, name, shape, place in self.others:
+            if not states[start + place] & flag.ABSENT:
+                values[index] = tape.value(name, shape, start + place)
+        if faulty or self.has_gaps:
+            places = zip(values, self.places, strict=True)
+            return [value for value, place in places if not states[start + place] & flag.ABSENT]
+        return values
+
+
+class PacketReader:
+    """A `row` is a packet's outcome."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.names = [routine.container.name for routine in program.routines]
+        # By container: the status when no bytes are left, and when some are.
+        self.statuses = [
+            (Status.UNIDENTIFIED, Status.UNIDENTIFIED)
+            if routine.unidentified
+            else (Status.DECODED, Status.UNIDENTIFIED if routine.children else Status.TOO_LONG)
+            for routine in program.routines
+        ]
+        self._plans: dict[bytes, _Plan] = {}
+        self._planned = 0
+
+    def plan(self, marks: bytes) -> _Plan:
+        plan = self._plans.get(marks)
+        if plan is None:
+            plan = _Plan(self.program, marks)
+            self._planned += len(plan.names) + len(marks)
+            if self._planned > _MOST_PLANNED_VALUES:
+                self._plans, self._planned = {}, 0
+            self._plans[marks] = plan
+        return plan
+
+    def packet(self, tape: Tape, row: Sequence[int], length: int) -> Packet:
+        marks = tape.marks.data[row[outcome.FIRST_MARK] : row[outcome.END_MARK]].tobytes()
+        plan = self._plans.get(marks) or self.plan(marks)
+        faulty, container = row[outcome.FAULT], row[outcome.CONTAINER]
+        values = plan.read(tape, row[outcome.TAPE], faulty != 0)
+        status = self.statuses[container][row[outcome.SURPLUS] > 0]
+        if faulty:
+            status = Status.TOO_SHORT if faulty == fault.TOO_SHORT else Status.FAILED
+        error = self.reason(row, length) if faulty or status is Status.UNIDENTIFIED else None
+        return Packet(self.names[container], values, error, status, plan.lifetimes)
+
+    def reason(self, row: Sequence[int], length: int) -> str | None:
+        """Why the packet is not simply decoded."""
+        container, surplus, code = self.names[row[outcome.CONTAINER]], row[outcome.SURPLUS], row[outcome.FAULT]
+        if not code:
+            status = self.statuses[row[outcome.CONTAINER]][surplus > 0]
+            if status is Status.UNIDENTIFIED:
+                return f"no container that inherits from {container} matches"
+            return f"{container} defines {length - surplus} bytes, and the packet has {length}" if surplus else None
+        address, detail, items = row[outcome.FAULT_PC], row[outcome.FAULT_DETAIL], self.program.items
+        item = items[bisect.bisect_right(items, address, key=lambda each: each[0]) - 1][2] or container
+        if code == fault.DEFINITION:
+            return f"{item}: {self.program.reasons[address]}"
+        facts = {"bit": row[outcome.FAULT_BIT], "detail": detail, "needed": (detail + 7) // 8, "length": length}
+        return f"{item}: {_FAULTS[code].format_map(facts)}"

@@ -1,0 +1,23 @@
+"""Which parameters an item stands for, where it does not simply name one."""
+
+from mdb.model.algorithms import Algorithm, MathAlgorithm
+from mdb.model.containers import IndirectEntry
+from mdb.model.database import Database
+
+
+def outputs_of(algorithm: Algorithm) -> list[str]:
+    if isinstance(algorithm, MathAlgorithm):
+        return [algorithm.output]
+    return [output.parameter for output in algorithm.outputs]
+
+
+def indirect_targets(database: Database, entry: IndirectEntry) -> dict[str, str]:
+    """The parameter that each text of the selector chooses. Of several with one alias, the first wins."""
+    if entry.namespace is None:
+        return {name: name for name in database.parameters}
+    targets: dict[str, str] = {}
+    for parameter in database.parameters.values():
+        for alias in parameter.aliases:
+            if alias.namespace == entry.namespace:
+                targets.setdefault(alias.name, parameter.name)
+    return targets
