@@ -66,9 +66,10 @@ class Entry:
     @functools.cached_property
     def dispatcher(self) -> Any:
         dispatcher = numba.njit(**_OPTIONS)(self._function)
-        folder = _cache_folder(Path(self._function.__code__.co_filename).parent)
-        with _compiling, _locked(folder, self._function.__name__) as writable:
-            dispatcher._cache = _Cache(self._function, folder, self._notice, writable)
+        file = Path(self._function.__code__.co_filename)
+        folder, name = _cache_folder(file.parent), f"{file.stem}.{self._function.__name__}"
+        with _compiling, _locked(folder, name) as writable:
+            dispatcher._cache = _Cache(name, folder, self._notice, writable)
             dispatcher.compile(self._signature)
         dispatcher.disable_compile()
         return dispatcher
@@ -106,8 +107,8 @@ def _locked(folder: Path, name: str) -> Iterator[bool]:
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], folder: Path, notice: str, writable: bool) -> None:
-        self._file = caching.IndexDataCacheFile(str(folder), function.__name__, folder.name)
+    def __init__(self, name: str, folder: Path, notice: str, writable: bool) -> None:
+        self._file = caching.IndexDataCacheFile(str(folder), name, folder.name)
         self._notice = notice and notice + (
             "; later runs use the cache" if writable else f"; {folder.parent} is not writable, so set MDB_CACHE_DIR"
         )

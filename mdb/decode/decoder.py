@@ -133,9 +133,9 @@ class Decoder:
         """Decodes a file in bounded memory. More threads help only where no value is carried between packets."""
         wide = sum(len(block.sites) for block in self._program.blocks) > 500
         pieces = read_packets(source, framing, batch_bytes=_WIDE_BATCH_BYTES if wide else _BATCH_BYTES)
-        return self.decode_stream(pieces, threads=threads)
+        return self.decode_batches(pieces, threads=threads)
 
-    def decode_stream(self, pieces: Iterable[PacketBatch], *, threads: int = 1) -> Iterator[Batch]:
+    def decode_batches(self, pieces: Iterable[PacketBatch], *, threads: int = 1) -> Iterator[Batch]:
         """As `read`, for packets that are already split."""
         if threads <= 1 or self.carried or self._program.callouts:
             for packets in pieces:

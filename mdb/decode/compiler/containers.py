@@ -1,5 +1,6 @@
 """Code for containers and their entries. Each container is a routine, written once however often it is used."""
 
+import itertools
 from collections import deque
 
 from mdb.decode.compiler.assembler import Label
@@ -33,7 +34,7 @@ class Containers:
         self.context, self.asm = context, context.asm
         self.children = context.database.children()
         self.routines: list[Routine] = []
-        self._only_child = {base.name: child for base, child in zip(path, path[1:], strict=False)}
+        self._only_child = {base.name: child for base, child in itertools.pairwise(path)}
         self._known: dict[tuple[str, bool], tuple[Routine, Label, list[Event]]] = {}
         self._unwritten: deque[tuple[str, bool]] = deque()
 
