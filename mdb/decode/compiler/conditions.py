@@ -58,7 +58,7 @@ def push_test(context: Context, condition: Condition, scope: Scope) -> None:
 
 def _push_operand(context: Context, reference: ParameterRef, scope: Scope) -> None:
     push_reference(context, reference, scope, kind.ERROR)
-    if reference.parameter in scope.record:  # a record keeps an absent value as Python's None
+    if scope.record and reference.parameter in scope.record:  # a record keeps an absent value as Python's None
         present = Label()
         context.asm.emit(op.JUMP_IF_VALUE, present)
         context.asm.push_error()

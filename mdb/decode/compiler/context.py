@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from mdb.decode.compiler.assembler import Assembler, Label
 from mdb.decode.compiler.flow import Event
@@ -31,7 +31,7 @@ class Scope:
     # Whose value the expression makes. None: it steers extraction. Empty: it only monitors.
     feeds: str | None = None
     this: Callable[[], None] | None = None  # pushes the value being converted
-    record: dict[str, dict[Watch, int]] = field(default_factory=dict)  # addresses of a record's own values
+    record: dict[str, dict[Watch, int]] | None = None  # in a record, the addresses of its own values
     first_in_packet: bool = False  # an algorithm takes a repeated parameter's first value
 
 

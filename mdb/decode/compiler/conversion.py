@@ -86,7 +86,7 @@ def finish_engineering(context: Context, leaf: Leaf, scope: Scope, computation: 
     """Turns the calibrated number on the stack into a label, a truth or a time, as the type asks."""
     data_type = leaf.type
     if isinstance(data_type, EnumeratedType):
-        _look_up_label(context, data_type)
+        _look_up_label(context, data_type, cut_fraction=scope.record is None)
     elif isinstance(data_type, BooleanType):
         context.if_value(lambda: context.asm.emit(op.UNARY, function.BOOL, False))
     elif isinstance(data_type, RelativeTimeType):
@@ -175,7 +175,8 @@ def _apply_polynomial(context: Context, coefficients: tuple[float, ...]) -> None
     context.asm.emit(op.POLYNOMIAL, len(terms), *map(float_word, reversed(terms)))
 
 
-def _look_up_label(context: Context, data_type: EnumeratedType) -> None:
+def _look_up_label(context: Context, data_type: EnumeratedType, cut_fraction: bool) -> None:
+    """Yamcs looks a float up by its whole part; to AIT, 1.5 is not 1."""
     exact: dict[int, int] = {}
     ranges = []
     unsigned = getattr(data_type.encoding, "bits", 0) == 64 and getattr(data_type.encoding, "form", "") == "unsigned"
@@ -191,7 +192,7 @@ def _look_up_label(context: Context, data_type: EnumeratedType) -> None:
             if max(label.value, start) <= min(label.max_value, stop):
                 ranges += [wrap(max(label.value, start)), wrap(min(label.max_value, stop)), text]
     pairs = (word for pair in sorted(exact.items()) for word in pair)
-    context.asm.emit(op.LABEL, len(exact), len(ranges) // 3, *pairs, *ranges)
+    context.asm.emit(op.LABEL, cut_fraction, len(exact), len(ranges) // 3, *pairs, *ranges)
 
 
 def _as_written(number: float) -> Fraction:

@@ -92,7 +92,7 @@ def push_reference(
         why = "is not a single value" if leaf is None else f"is past the instance limit of {MAX_INSTANCE}"
         _unusable(context, scope, f"{name}{path_text(path)} {why}")
         return
-    if name in scope.record and instance == 0:
+    if scope.record and name in scope.record and instance == 0:
         context.asm.emit(op.PUSH, scope.record[name][path, calibrated])
         return
     back = max(-instance, 0)

@@ -74,19 +74,21 @@ def _interpolate(code: Words, points: int, order: int, x: float) -> float:
 @inline
 def label(vm: Machine, pc: int) -> int:
     """A number with no label stays as it is. Keys are words, so an unsigned 64-bit one is negative here."""
-    code, exact = vm.code, pc + 3
-    ranges = exact + 2 * code[pc + 1]
-    after = ranges + 3 * code[pc + 2]
+    code, exact = vm.code, pc + 4
+    ranges = exact + 2 * code[pc + 2]
+    after = ranges + 3 * code[pc + 3]
     value_kind, word = pop(vm.memory)
-    if value_kind == kind.FLOAT and abs(as_float(word)) < 2.0**63 and as_float(word) == int(as_float(word)):
-        value_kind, word = kind.INT, int(as_float(word))
+    key, whole = word, kind.INT <= value_kind <= kind.UINT
+    if value_kind == kind.FLOAT and abs(as_float(word)) < 2.0**63:
+        key = int(as_float(word))
+        whole = code[pc + 1] != 0 or key == as_float(word)
     text = 0
-    if kind.INT <= value_kind <= kind.UINT:
-        found = exact + 2 * last_at_most(code, exact, code[pc + 1], word)
-        if found < ranges and code[found] == word:
+    if whole:
+        found = exact + 2 * last_at_most(code, exact, code[pc + 2], key)
+        if found < ranges and code[found] == key:
             text = code[found + 1]
         while text == 0 and ranges < after:
-            text = code[ranges + 2] if code[ranges] <= word <= code[ranges + 1] else 0
+            text = code[ranges + 2] if code[ranges] <= key <= code[ranges + 1] else 0
             ranges += 3
     push(vm.memory, kind.TEXT if text else value_kind, text or word)
     return after
