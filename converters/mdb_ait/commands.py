@@ -58,6 +58,7 @@ def _command(definition: Definition, context: TypeContext, users: dict[int, dict
     opcode = 0
     try:
         opcode = _claim_opcode(definition, users)
+        definition.refuse_misspelt("arguments")
     except Fault as fault:
         faults.append(definition.report.fault(fault, definition.source))
     arguments, parts = _read_arguments(definition, context, faults)

@@ -83,6 +83,13 @@ class Definition:
             raise Fault("ait-missing-key", f"this {self.tag} has no `{key}`", f"add `{key}`", self.source)
         return node
 
+    def refuse_misspelt(self, key: str) -> None:
+        """For an optional key without which the bytes that are sent would be silently different."""
+        for written, _ in self.node.pairs.values() if key not in self.node.pairs else ():
+            if nearest(written.text, [key], ""):
+                message = f"this {self.tag} has no `{key}`, but has {quoted(written.text)}"
+                raise Fault("ait-missing-key", message, f"write `{key}`", written.source)
+
     def require_name(self) -> None:
         if not self.name:
             raise wrong_kind(self.require("name"), "`name`", "a name")

@@ -40,6 +40,7 @@ def _table(definition: Definition, context: TypeContext) -> Table:
     )
     try:
         definition.require("columns")
+        definition.refuse_misspelt("header")
         table = _with_settings(table, definition)
     except Fault as fault:
         faults.append(definition.report.fault(fault, definition.source))

@@ -75,6 +75,12 @@ def test_a_fault_disables_its_command_and_no_other(argument, code):
     assert [bool(each.fault) for each in database.commands.values()] == [True, False]
 
 
+def test_a_misspelt_list_is_not_sent_as_an_empty_one():
+    database = load(command().replace("arguments", "Arguments") + table("name: a, type: U8", settings="headers: []"))
+    assert "'Arguments'" in database.commands["/AIT/C"].fault
+    assert "'headers'" in database.tables["/AIT/T"].fault
+
+
 def test_an_opcode_may_repeat_only_under_another_apid():
     text = "".join(command(name=name, extra=f"ccsds: {{apid: {apid}}}") for name, apid in ("A1", "B2", "C1"))
     assert [bool(each.fault) for each in load(text).commands.values()] == [False, False, True]
