@@ -20,21 +20,21 @@ def say(message: str, *, lines: bool = False) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
-def print_findings(findings: Iterable[Finding], *, verbose: bool = False, err: bool = True) -> None:
+def print_findings(findings: Iterable[Finding], *, verbose: bool = False) -> None:
     """Like findings together, the gravest first. Unless `verbose`, a few of each, and notes only as a count."""
     groups: dict[tuple[Severity, str], list[Finding]] = {}
     for finding in sorted(dict.fromkeys(findings), key=lambda finding: list(_COLOURS).index(finding.severity)):
         groups.setdefault((finding.severity, finding.code), []).append(finding)
-    hidden = 0
+    hidden: list[Finding] = []
     for (severity, code), group in groups.items():
         shown = group if verbose else group[: 0 if severity is Severity.INFO else _BRIEF]
-        hidden += len(group) - len(shown)
+        hidden += group[len(shown) :]
         if shown:
             heading = typer.style(f"{severity} [{printable(code)}]", fg=_COLOURS[severity], bold=True)
-            typer.echo(heading + (f" ({len(group):,})" if len(group) > 1 else ""), err=err)
-            typer.echo("\n".join(f"  {printable(line)}" for line in _group_lines(shown)), err=err)
+            typer.echo(heading + (f" ({len(group):,})" if len(group) > 1 else ""), err=True)
+            typer.echo("\n".join(f"  {printable(line)}" for line in _group_lines(shown)), err=True)
     if hidden:
-        typer.echo(f"{counted(hidden, 'finding')} not shown; --verbose lists all", err=err)
+        typer.echo(f"not shown without --verbose: {tally(hidden)}", err=True)
 
 
 def _group_lines(findings: list[Finding]) -> list[str]:
@@ -49,7 +49,10 @@ def _group_lines(findings: list[Finding]) -> list[str]:
 def tally(findings: Iterable[Finding]) -> str:
     counts = Counter(finding.severity for finding in findings)
     nouns = {Severity.ERROR: "error", Severity.WARNING: "warning", Severity.INFO: "note"}
-    return ", ".join(counted(counts[severity], noun) for severity, noun in nouns.items())
+    return (
+        ", ".join(counted(counts[severity], noun) for severity, noun in nouns.items() if counts[severity])
+        or "no findings"
+    )
 
 
 def finding_as_json(finding: Finding) -> dict[str, Any]:

@@ -15,9 +15,10 @@ from mdb.files import protect_inputs
 from mdb.model.findings import MdbError
 
 if TYPE_CHECKING:
+    from mdb.decode.decoder import Decoder
+    from mdb.decode.results import Batch
     from mdb.ingest.options import Config
     from mdb.ingest.report import Report
-    from mdb.model.database import Database
     from mdb.packets import PacketBatch
 
 app = typer.Typer()
@@ -54,7 +55,7 @@ def decode(
 
     if identify_only and only:
         raise typer.BadParameter("it gives no values, so it does not go with --only", param_hint="--identify-only")
-    source.parse_framing()
+    source.parse_framing()  # wrong usage comes before any work
     require_readable(packets)
     config = source.load_config()
     dictionary.report(config.findings)
@@ -62,12 +63,12 @@ def decode(
     protect_inputs(filter(None, [output.path]), [*packets, *database.origin.files, source.config or ""])
     root = root or config.stream(source.stream).root_container
     decoder = Decoder(database, root, only, monitor=monitor and config.parameter_check, identify_only=identify_only)
-    dictionary.report(from_compiling := decoder.findings)
+    dictionary.report(decoder.findings)
+    from_compiling = set(decoder.findings)
     report, summary = Report(), Summary()
     with output.open(database) as writer:
         with progress_bar(packets, wanted=bool(output.path) or not sys.stdout.isatty()) as advance:
-            batches = _read(packets, source, config, database, root, report)
-            for batch in decoder.decode_batches(batches, threads=threads):
+            for batch in _decode(decoder, packets, source, config, threads, report):
                 writer.write(batch)
                 summary.add(batch)
                 advance(batch.packets)
@@ -80,24 +81,26 @@ def decode(
             raise MdbError(f"{', '.join(packets)}: no packets were found; is --framing right?")
 
 
-def _read(
-    paths: list[str], source: InputOptions, config: "Config", database: "Database", root: str | None, report: "Report"
-) -> Iterator["PacketBatch"]:
+def _decode(
+    decoder: "Decoder", paths: list[str], source: InputOptions, config: "Config", threads: int, report: "Report"
+) -> Iterator["Batch"]:
     framing = source.parse_framing()
     if source.config is None:
-        from mdb.ingest.framing import read_packets
-
         for path in paths:
-            for packets in read_packets(path, framing or "ccsds"):
-                report.add(packets)
-                yield packets
+            for batch in decoder.read(path, framing or "ccsds", threads=threads):
+                report.add(batch.packets)
+                yield batch
         return
     from mdb.ingest.pipeline import Ingest
 
-    ingest = Ingest(config, database, root=root)
+    ingest = Ingest(config, decoder.database, root=decoder.root)
     # With no pre-processor, the time would be that of this run, which says nothing about the packet.
     timed = config.stream(source.stream).preprocessing.kind != "none"
-    for path in paths:
-        for processed in ingest.read(path, framing, source.stream):
-            report.add(processed)
-            yield processed.packets if timed else replace(processed.packets, generation_times=None)
+
+    def preprocessed() -> Iterator["PacketBatch"]:
+        for path in paths:
+            for processed in ingest.read(path, framing, source.stream):
+                report.add(processed)
+                yield processed.packets if timed else replace(processed.packets, generation_times=None)
+
+    yield from decoder.decode_batches(preprocessed(), threads=threads)
