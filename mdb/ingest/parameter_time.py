@@ -1,5 +1,8 @@
 """The pre-processor that takes each packet's time from its decoded parameters."""
 
+import contextlib
+import functools
+import operator
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -14,9 +17,10 @@ from mdb.ingest.headers import corrupt
 from mdb.ingest.options import Preprocessing
 from mdb.ingest.stamps import Stamps
 from mdb.model.database import Database
-from mdb.model.findings import MdbError
-from mdb.model.names import match_parameters
-from mdb.model.types import AbsoluteTimeType, FloatType, IntegerType
+from mdb.model.expressions import Path
+from mdb.model.findings import MdbError, UnknownNameError
+from mdb.model.names import find_member, match_parameters
+from mdb.model.types import AbsoluteTimeType, FloatType, IntegerType, type_at
 from mdb.packets import Integers
 from mdb.timecodes.codes import TIME_RANGE, Mask, Reading, scaled
 from mdb.timecodes.scales import SECOND, from_unix
@@ -56,7 +60,14 @@ class _Term:
 
     def __init__(self, database: Database, pattern: str, unit: Fraction) -> None:
         self.names, self._unit = match_parameters(database, [pattern]), unit
-        types = [database.parameters[name].type for name in self.names]
+        self._path: Path = ()
+        with contextlib.suppress(UnknownNameError):  # a glob, or a name that several packets have
+            self._path = find_member(database, pattern)[1]
+        if any(isinstance(step, int) for step in self._path):
+            raise MdbError(
+                f"timeParameter {pattern!r} is inside an array; name a parameter or a member of an aggregate"
+            )
+        types = [type_at(database.parameters[name].type, self._path) for name in self.names]
         self.absolute = all(isinstance(kind, AbsoluteTimeType) for kind in types)
         if not self.absolute and not all(isinstance(kind, IntegerType | FloatType) for kind in types):
             raise MdbError(f"timeParameter {pattern!r} must match only absolute times, or only numbers")
@@ -68,7 +79,7 @@ class _Term:
         for name, rows, column in self._columns(batch):
             present[rows] = True
             if self.absolute:
-                values[rows] = _times(batch, name, rows, column)
+                values[rows] = self._times(batch, name, rows, column)
             else:
                 values[rows], [(astray[rows], _)] = scaled(column.to_numpy(), self._unit / (SECOND if ticks else 1))
         return values, present, astray
@@ -84,16 +95,18 @@ class _Term:
                 if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
                     rows = np.repeat(rows, column.value_lengths().fill_null(0).to_numpy())
                     column, valid = column.flatten(), None if valid is None else valid.flatten()
+                for step in self._path:
+                    column = column.flatten()[column.type.get_field_index(step)]
                 usable = column.is_valid().to_numpy(zero_copy_only=False)
                 if valid is not None:
                     usable = usable & valid.fill_null(False).to_numpy(zero_copy_only=False)
                 yield name, rows[usable][::-1], column.filter(usable)[::-1]
 
-
-def _times(batch: Batch, name: str, rows: Integers, column: Any) -> Integers:
-    unix = column.cast(pa.int64()).to_numpy()
-    times: Integers = from_unix(unix)
-    # A timestamp column stands still through a leap second, so those few packets are asked one by one.
-    for index in np.flatnonzero(from_unix(unix + 1) - times > 1).tolist():
-        times[index] = next(value.eng for value in batch.packet(int(rows[index])).values if value.name == name)
-    return times
+    def _times(self, batch: Batch, name: str, rows: Integers, column: Any) -> Integers:
+        unix = column.cast(pa.int64()).to_numpy()
+        times: Integers = from_unix(unix)
+        # A timestamp column stands still through a leap second, so those few packets are asked one by one.
+        for index in np.flatnonzero(from_unix(unix + 1) - times > 1).tolist():
+            value = next(value.eng for value in batch.packet(int(rows[index])).values if value.name == name)
+            times[index] = functools.reduce(operator.getitem, self._path, value)
+        return times

@@ -29,7 +29,7 @@ def _skip_finding(batch: PacketBatch, skip: Skipped) -> Finding:
     if batch.offset_unit == "line":
         return _warning("packets-bad-line", batch, skip.offset, f"skipped: {skip.reason}", "mend or remove the line")
     amount = f"skipped {_counted(skip.size, 'byte')}: " if skip.size else ""
-    advice = "check the framing, and whether the input is damaged"
+    advice = "the input is damaged, or needs another framing, such as ccsds:prefix=4"
     return _warning("packets-skipped", batch, skip.offset, amount + skip.reason, advice)
 
 

@@ -77,6 +77,14 @@ def test_an_unusable_parameter_is_refused(preprocessor, load, name, told):
         preprocessor("parameter", {"timeParameter": name}, database=load())
 
 
+def test_the_time_may_be_a_member_of_an_aggregate(preprocessor, load):
+    header = '<AggregateParameterType name="Header"><MemberList><Member name="time" typeRef="Gps"/></MemberList>'
+    text = DICTIONARY.replace("</ParameterTypeSet>", f"{header}</AggregateParameterType></ParameterTypeSet>")
+    database = load(text.replace('parameterTypeRef="Gps"', 'parameterTypeRef="Header"'))
+    subject = preprocessor("parameter", {"timeParameter": "time.time"}, database=database)
+    assert times(subject) == ["2016-12-31T23:59:60.000Z", "2017-01-01T00:00:00.000Z", None]
+
+
 def test_a_reload_takes_effect_or_changes_nothing(configure, load):
     config = configure(
         {"packetPreprocessorClassName": "parameter", "packetPreprocessorArgs": {"timeParameter": "time"}}
