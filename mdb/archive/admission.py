@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from mdb.archive import sealed
 from mdb.archive.catalog import PACKET_COLUMNS, Catalog
 from mdb.archive.records import Counts, Mask, Stored, binary_array
-from mdb.model.findings import MdbError
 from mdb.packets import Integers
 
 CONFLICT = "another packet has the same generation time and sequence count"
@@ -64,7 +63,7 @@ def _held_near(view: Catalog, folder: Path, arrivals: Stored) -> Iterator[Stored
             try:
                 reader = sealed.open_local(folder, file, arrivals.labels)
             except FileNotFoundError:
-                raise MdbError(f"{folder / file.path}: the sealed file is missing; restore it from a backup") from None
+                raise sealed.missing(folder, file) from None
             with reader:
                 for number, (earliest, latest) in enumerate(reader.group_times):
                     if np.searchsorted(times, earliest) < np.searchsorted(times, latest, "right"):

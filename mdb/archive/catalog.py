@@ -11,9 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mdb.archive.records import NOTHING, Key, Label, Span, Stored
+from mdb.archive.records import NOTHING, ArchiveError, Key, Label, Span, Stored
 from mdb.archive.sealed import SealedFile, flush_folder
-from mdb.model.findings import MdbError
 from mdb.packets import PacketBatch
 
 FORMAT = 1
@@ -74,7 +73,7 @@ def clear_errors(folder: Path) -> Iterator[None]:
             message = f"{DATABASE} is damaged ({cause}); restore it from a backup"
         else:
             message = f"the archive cannot be used: {cause}"
-        raise MdbError(f"{folder}: {message}") from error
+        raise ArchiveError(f"{folder}: {message}") from error
 
 
 def create(folder: Path) -> None:
@@ -93,7 +92,7 @@ def create(folder: Path) -> None:
 def connect(folder: Path, *, write: bool = False) -> sqlite3.Connection:
     if not (folder / DATABASE).is_file():
         cause = f"it has no {DATABASE}" if folder.is_dir() else "it is a file" if folder.exists() else "no such folder"
-        raise MdbError(f"{folder}: not an archive: {cause}")
+        raise ArchiveError(f"{folder}: not an archive: {cause}")
     try:
         return _opened(folder, "mode=rw" if write else "mode=ro")
     except sqlite3.OperationalError:
@@ -110,10 +109,12 @@ def _opened(folder: Path, options: str) -> sqlite3.Connection:
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(connection.close)
         if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-            raise MdbError(f"{folder}: not an archive: {DATABASE} was not made by mdb")
+            raise ArchiveError(f"{folder}: not an archive: {DATABASE} was not made by mdb")
         (version,) = connection.execute("PRAGMA user_version").fetchone()
         if version != FORMAT:
-            raise MdbError(f"{folder}: archive format {version}, but this mdb knows only format {FORMAT}; upgrade mdb")
+            raise ArchiveError(
+                f"{folder}: archive format {version}, but this mdb knows only format {FORMAT}; upgrade mdb"
+            )
         on_failure.pop_all()
     return connection
 

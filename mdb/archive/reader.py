@@ -17,7 +17,7 @@ from mdb.archive.records import Label, Selection, Span, Stored
 from mdb.archive.scan import holding, merged
 from mdb.ingest.results import Flag
 from mdb.model.database import Origin
-from mdb.model.findings import MdbError, UnknownNameError
+from mdb.model.findings import UnknownNameError
 from mdb.model.items import Item
 from mdb.model.names import find, suggestion
 
@@ -160,7 +160,7 @@ class Archive:
             return sealed.open_local(self.folder, file, labels)
         with self.snapshot() as view:
             if view.lists(file):
-                raise MdbError(f"{self.folder / file.path}: the sealed file is missing; restore it from a backup")
+                raise sealed.missing(self.folder, file)
         return None
 
 

@@ -19,6 +19,10 @@ Mask = NDArray[np.bool_]
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 
 
+class ArchiveError(MdbError):
+    """A fault of the disk or of what is on it, and not of the request."""
+
+
 class Key(NamedTuple):
     """No two packets in an archive have the same key, and every read is in the order of keys."""
 

@@ -17,8 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mdb.archive.records import Key, Label, Span, Stored, binary_array
-from mdb.model.findings import MdbError
+from mdb.archive.records import ArchiveError, Key, Label, Span, Stored, binary_array
 from mdb.timecodes.scales import DAY, format_time, from_unix, to_unix
 
 FOLDER = "sealed"
@@ -66,7 +65,7 @@ class SealedFile:
 def checked_path(path: str) -> str:
     """An archive from elsewhere must not make us read or delete a file outside it."""
     if not _PATH.fullmatch(path):
-        raise MdbError(f"the archive is damaged: it lists {path!r}, which is not the name of a sealed file")
+        raise ArchiveError(f"the archive is damaged: it lists {path!r}, which is not the name of a sealed file")
     return path
 
 
@@ -190,9 +189,15 @@ class SealedReader:
             yield
         except (OSError, ValueError, KeyError, AttributeError, pa.ArrowException) as error:
             cause = str(error).partition("\n")[0]
-            raise MdbError(f"{self._name}: the sealed file is damaged ({cause}); restore it from a backup") from error
+            raise ArchiveError(
+                f"{self._name}: the sealed file is damaged ({cause}); restore it from a backup"
+            ) from error
 
 
 def open_local(folder: Path, file: SealedFile, labels: Mapping[int, Label]) -> SealedReader:
     path = folder / file.path
     return SealedReader(pa.PythonFile(path.open("rb", buffering=0), "r"), str(path), labels)
+
+
+def missing(folder: Path, file: SealedFile) -> ArchiveError:
+    return ArchiveError(f"{folder / file.path}: the sealed file is missing; restore it from a backup")

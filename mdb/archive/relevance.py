@@ -1,0 +1,124 @@
+"""Which packets a query needs, judged by the container that each was found to be."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from functools import cached_property
+
+from mdb.model.conditions import AllOf, Comparison, Condition
+from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
+from mdb.model.database import Database
+from mdb.model.expressions import Operator, ParameterRef
+from mdb.model.graph import parameters_read
+from mdb.model.links import indirect_targets, outputs_of
+
+
+class Relevance:
+    """It errs only toward reading a packet that turns out to say nothing."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._children = database.children()
+
+    def families(self, containers: Collection[str]) -> set[str]:
+        """These containers and all that inherit from them."""
+        return {member.name for name in containers for member in self._family(name)}
+
+    def yielding(self, parameters: Collection[str]) -> set[str]:
+        """The deepest containers of all packets that can give a value to one of these parameters."""
+        wanted, sources = self._causes(set(parameters))
+        sources |= {name for name, held in self._held.items() if not wanted.isdisjoint(held)}
+        # A sub-container is extracted from its topmost base down, so any of its kin may come with it.
+        while True:
+            tops = {self._database.lineage(name)[0].name for name in sources}
+            holders = {name for name, included in self._included_tops.items() if not tops.isdisjoint(included)}
+            if holders <= sources:
+                break
+            sources |= holders
+        return self.families(sources) | self.families(self._companions(sources))
+
+    def _family(self, name: str) -> Iterator[Container]:
+        pending = [self._database.containers[name]]
+        while pending:
+            yield (container := pending.pop())
+            pending += self._children[container.name]
+
+    def _causes(self, parameters: set[str]) -> tuple[set[str], set[str]]:
+        """The parameters and containers whose arrival can give one of these a value, through algorithms too."""
+        containers: set[str] = set()
+        pending = list(self._database.algorithms.values())
+        while found := [algorithm for algorithm in pending if not parameters.isdisjoint(outputs_of(algorithm))]:
+            pending = [algorithm for algorithm in pending if parameters.isdisjoint(outputs_of(algorithm))]
+            for algorithm in found:
+                triggers = algorithm.triggers
+                parameters |= {*triggers.parameters, *parameters_read(algorithm)}
+                containers.update(triggers.containers)
+                if not (triggers.parameters or triggers.containers or triggers.periods):
+                    containers.update(self._database.containers)
+        return parameters, containers
+
+    def _companions(self, sources: Collection[str]) -> set[str]:
+        """Every matching inheritor is extracted, so a packet may be named for a sibling that matched as well."""
+        lineages = {member.name: member for name in sources for member in self._database.lineage(name)[1:]}
+        return {
+            sibling.name
+            for member in lineages.values()
+            for sibling in self._children[member.base or ""]
+            if sibling is not member and not self._exclusive(member.name, sibling.name)
+        }
+
+    def _exclusive(self, one: str, other: str) -> bool:
+        theirs = self._required[other]
+        return any(
+            reference in theirs
+            and type(theirs[reference]) is type(value)
+            and theirs[reference] != value
+            and reference.parameter not in self._rewritten[self._database.containers[one].base or ""]
+            for reference, value in self._required[one].items()
+        )
+
+    @cached_property
+    def _required(self) -> dict[str, dict[ParameterRef, int | str]]:
+        return {name: dict(_equalities(item.restriction)) for name, item in self._database.containers.items()}
+
+    @cached_property
+    def _rewritten(self) -> dict[str, set[str]]:
+        """For each container, what its inheritors extract: one of them may change a value before the next tests it."""
+        rewritten: dict[str, set[str]] = {name: set() for name in self._database.containers}
+        for name, held in self._held.items():
+            for base in self._database.lineage(name)[:-1]:
+                rewritten[base.name] |= held
+        return rewritten
+
+    @cached_property
+    def _held(self) -> dict[str, set[str]]:
+        held: dict[str, set[str]] = {}
+        for name, container in self._database.containers.items():
+            held[name] = {derivation.parameter for derivation in container.derivations}
+            for entry in container.entries:
+                if isinstance(entry, ParameterEntry):
+                    held[name].add(entry.parameter)
+                elif isinstance(entry, IndirectEntry):
+                    held[name].update(indirect_targets(self._database, entry).values())
+        return held
+
+    @cached_property
+    def _included_tops(self) -> dict[str, set[str]]:
+        return {
+            name: {self._database.lineage(e.container)[0].name for e in item.entries if isinstance(e, ContainerEntry)}
+            for name, item in self._database.containers.items()
+        }
+
+
+def _equalities(condition: Condition | None) -> Iterator[tuple[ParameterRef, int | str]]:
+    """Values that the condition requires. Floats are left out, since two literals may round to one value."""
+    if isinstance(condition, AllOf):
+        for part in condition.conditions:
+            yield from _equalities(part)
+    elif (
+        isinstance(condition, Comparison)
+        and condition.operator is Operator.EQUAL
+        and isinstance(condition.left, ParameterRef)
+        and isinstance(condition.right, int | str)
+    ):
+        yield condition.left, condition.right

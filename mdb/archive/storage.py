@@ -1,0 +1,26 @@
+"""Folders that are local, shared or in object storage."""
+
+import os
+import re
+
+import pyarrow as pa
+from pyarrow import fs
+
+from mdb.model.findings import MdbError
+
+_URI = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+
+
+def address_of(place: str | os.PathLike[str]) -> str:
+    """A form that means the same in a process with another working folder."""
+    return place if isinstance(place, str) and _URI.match(place) else os.path.abspath(place)
+
+
+def file_system(address: str) -> tuple[fs.FileSystem, str]:
+    if not _URI.match(address):
+        return fs.LocalFileSystem(), address.replace(os.sep, "/")
+    try:
+        system, path = fs.FileSystem.from_uri(address)
+    except (OSError, ImportError, pa.ArrowException) as error:
+        raise MdbError(f"{address}: not a storage address that PyArrow can use: {error}") from error
+    return system, path.rstrip("/")
