@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from typing import Any, TypeVar
@@ -39,16 +40,23 @@ def nodes(root: object, kind: type[NodeT] | tuple[type[NodeT], ...]) -> Iterator
             pending.extend(value for value in values if value and not isinstance(value, str | int | float))
 
 
+# The next two use loops, not comprehensions, whose frames would let the deepest expression overflow Python's stack.
+
+
 def rewrite(root: NodeT, change: Callable[[Any], Any]) -> NodeT:
     """A copy of `root` in which `change` has replaced each object, innermost first."""
     node: Any = root
     if isinstance(node, tuple):
-        parts = tuple(rewrite(part, change) for part in node)
-        node = node if all(new is old for new, old in zip(parts, node, strict=True)) else parts
+        parts = list(node)
+        for index, part in enumerate(node):
+            parts[index] = rewrite(part, change)
+        node = node if all(map(operator.is_, parts, node)) else tuple(parts)
     elif dataclasses.is_dataclass(node.__class__):
-        olds = {name: getattr(node, name) for name in _structural_fields(node)}
-        news = {name: new for name, old in olds.items() if (new := rewrite(old, change)) is not old}
-        node = change(dataclasses.replace(node, **news) if news else node)
+        changed = {}
+        for name in _structural_fields(node):
+            if (new := rewrite(getattr(node, name), change)) is not getattr(node, name):
+                changed[name] = new
+        node = change(dataclasses.replace(node, **changed) if changed else node)
     result: NodeT = node
     return result
 
@@ -58,17 +66,18 @@ def content_hash(database: Database) -> str:
     digests: dict[int, str] = {}
 
     def spell(node: Any) -> str:
+        said = []
         if isinstance(node, Mapping | tuple):
-            return f"[{','.join(map(spell, node.values() if isinstance(node, Mapping) else node))}]"
+            for part in node.values() if isinstance(node, Mapping) else node:
+                said.append(spell(part))
+            return f"[{','.join(said)}]"
         if not dataclasses.is_dataclass(node):
             return repr(node.value if isinstance(node, Enum) else node)
         if id(node) not in digests:
-            # Defaults are left out, so that a field added to the model later changes no hash.
-            said = (
-                f"{field.name}={spell(value)}"
-                for field in dataclasses.fields(node)
-                if field.compare and (value := getattr(node, field.name)) != field.default and value != {}
-            )
+            for field in dataclasses.fields(node):
+                # Defaults are left out, so that a field added to the model later changes no hash.
+                if field.compare and (value := getattr(node, field.name)) != field.default and value != {}:
+                    said.append(f"{field.name}={spell(value)}")
             digests[id(node)] = hashlib.sha256(f"{type(node).__name__}({','.join(said)})".encode()).hexdigest()
         return digests[id(node)]
 
