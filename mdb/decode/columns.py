@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mdb.decode.kernel import flag, gathering, kind
+from mdb.decode.pool import allocate
 from mdb.decode.shapes import Array, Form, Leaf, Shape, Struct, leaves
 from mdb.decode.tape import LEVELS, Flags, Tape
 from mdb.model.types import EnumeratedType
@@ -37,11 +38,6 @@ def has_facet(shape: Shape, facet: Facet) -> bool:
     return facet is Facet.ENG or any(
         leaf.validated if facet is Facet.VALID else leaf.monitored for leaf in leaves(shape)
     )
-
-
-def allocate(count: int, dtype: Any) -> NDArray[Any]:
-    """From Arrow's pool, which keeps freed pages; fresh ones would cost as much as filling them."""
-    return np.frombuffer(pa.allocate_buffer(count * np.dtype(dtype).itemsize), dtype)
 
 
 def primitive(data_type: Any, values: NDArray[Any], present: Mask | None = None) -> pa.Array:
@@ -143,6 +139,8 @@ class Frames:
             return pa.nulls(len(self.positions))
         if not leaf.plain:
             present = self.flags[cell] & (flag.ABSENT | flag.NO_RAW) == 0
+        if leaf.widened and facet is Facet.ENG:
+            return primitive(pa.float64(), self._words(cell, present).astype(np.float64), present)
         if leaf.raw in NUMBER_TYPES:
             return primitive(NUMBER_TYPES[leaf.raw], self._words(cell, present), present)
         return self._spans(leaf, cell, present)

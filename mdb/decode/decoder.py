@@ -17,6 +17,7 @@ from mdb.decode.explanation import Explanation, Trace
 from mdb.decode.host import UNLIMITED, Host
 from mdb.decode.kernel import outcome, reg
 from mdb.decode.kernel.interpreter import run
+from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.results import Batch, Readers
 from mdb.decode.scripts import Scripts
@@ -91,8 +92,9 @@ class Decoder:
         single.length[0] = size
         self._count += 1
         self._untimed = self._program.needs_time
-        if request := run.unchecked(*single.arguments):
+        if request := run.unchecked(*single.arguments, single.used):
             single.carry_on(request)
+        single.used = self._host.words[reg.TAPE]
         packet = self._readers.packets.packet(single.tape, single.row.tolist(), size)
         single.tape.objects.clear()
         return packet
@@ -112,7 +114,7 @@ class Decoder:
             count and (min(starts.min(), lengths.min()) < 0 or (len(packets.data) - starts < lengths).any())
         ):
             raise MdbError("the batch's packets do not lie inside its data")
-        size, outcomes = int(lengths.sum()), np.empty((count, outcome.WIDTH), np.int64)
+        size, outcomes = int(lengths.sum()), allocate(count * outcome.WIDTH, np.int64).reshape(count, outcome.WIDTH)
         cells = min(int(1.1 * self._cells_a_byte * size), 2 * _BATCH_CELLS)
         marks = min(int(1.1 * self._marks_a_packet * count), 2 * _BATCH_CELLS)
         host.tape = host.new_tape(np.ascontiguousarray(packets.data, np.uint8), cells, marks)
@@ -247,6 +249,7 @@ class _SinglePacket:
         self._packets = np.zeros(1, np.int64), np.zeros(1, np.int64), _NO_TIMES
         self.data, self.length, self.row = data.data, self._packets[1].data, outcomes.data
         self.tape = host.tape = host.new_tape(data, 1024, 64)
+        self.used = 0
         self._bind()
 
     def _bind(self) -> None:
@@ -255,6 +258,7 @@ class _SinglePacket:
         self.arguments = (host.program.code, host.memory, tape.data, *self._packets, *buffers, 0, UNLIMITED)
 
     def carry_on(self, request: int) -> None:
+        self.used = UNLIMITED  # in case the packet is interrupted
         self._host.run(self._packets, self._outcomes, UNLIMITED, request)
         self.tape = self._host.tape
         self._bind()

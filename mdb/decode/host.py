@@ -9,6 +9,7 @@ from mdb.decode.compiler.assembler import number_words, text_bytes
 from mdb.decode.explanation import Trace
 from mdb.decode.kernel import flag, kind, outcome, reg, slot
 from mdb.decode.kernel.interpreter import run
+from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.scripts import Scripts
 from mdb.decode.shapes import Form, Leaf, Shape
@@ -30,10 +31,13 @@ class Host:
         self.tape = self.new_tape(np.empty(0, np.uint8), 0, 0)
 
     def new_tape(self, data: Bytes, cells: int, marks: int) -> Tape:
-        cells, marks = cells + 64, marks + 64
-        return Tape(
-            self.program, data, np.empty(cells, np.int64), np.empty(cells, np.uint16), np.empty(marks, np.int64), []
+        words, flags, marks_array = (
+            allocate(cells + 64, np.int64),
+            allocate(cells + 64, np.uint16),
+            allocate(marks + 64, np.int64),
         )
+        flags.fill(0)
+        return Tape(self.program, data, words, flags, marks_array, [])
 
     def run(
         self, packets: tuple[Integers, Integers, Integers], outcomes: Integers, enough: int, request: int | None = None
@@ -46,7 +50,7 @@ class Host:
                 self.program.callouts[self.program.code[self.words[reg.PC] - 1]](self)
             tape = self.tape
             buffers = tape.words, tape.flags, tape.marks, outcomes
-            request = run(self.program.code, self.memory, tape.data, *packets, *buffers, request is not None, enough)
+            request = run(self.program.code, self.memory, tape.data, *packets, *buffers, request is not None, enough, 0)
 
     def _grow(self) -> None:
         old, cells, marks = self.tape, self.words[reg.TAPE], self.words[reg.MARKS]

@@ -39,6 +39,7 @@ class _Plan:
         self.names: list[str] = []
         self.places: list[int] = []
         self.others: list[tuple[int, str, Shape, int]] = []
+        self.widened: list[int] = []
         self.has_gaps = False
         lifetimes: dict[str, float] = {}
         letters, end, lifetime = [], 0, None
@@ -50,7 +51,9 @@ class _Plan:
             lifetime = (block.lifetime or lifetime) if owner >= 0 else None
             for name, cell, shape in block.sites:
                 plain = isinstance(shape, Leaf) and shape.plain
-                if not plain:
+                if isinstance(shape, Leaf) and plain and shape.widened:
+                    self.widened.append(len(self.names))
+                elif not plain:
                     self.others.append((len(self.names), name, shape, start + cell))
                 letter = _LETTERS.get(shape.raw or Form.INT, "q") if isinstance(shape, Leaf) else "q"
                 letters.append(f"{8 * (start + cell - end)}x{letter}")
@@ -64,7 +67,10 @@ class _Plan:
 
     def read(self, tape: Tape, start: int, faulty: bool) -> list[Value]:
         numbers = self.unpack(tape.bytes, 8 * start)
-        fields = zip(self.names, numbers, numbers, _TRUE, _NONE, _NONE, _DEFAULT, strict=False)
+        engs = list(numbers)
+        for index in self.widened:
+            engs[index] = float(engs[index])
+        fields = zip(self.names, numbers, engs, _TRUE, _NONE, _NONE, _DEFAULT, strict=False)
         values: list[Value] = list(map(tuple.__new__, _VALUE, fields))  # type: ignore[arg-type]
         states = tape.states
         for index, name, shape, place in self.others:

@@ -69,7 +69,10 @@ class _Sites:
         self.gaps = np.array([False, *(block.has_gaps for block in program.blocks)])
         self.cells = np.array([site.cell for site in self.all], np.int64)
         self.names = np.array([site.name for site in self.all], object)
-        forms = (site.shape.raw if isinstance(site.shape, Leaf) and site.shape.plain else None for site in self.all)
+        forms = (
+            site.shape.raw if isinstance(site.shape, Leaf) and site.shape.plain and not site.shape.widened else None
+            for site in self.all
+        )
         plain = {Form.INT: _PLAIN_INT, Form.FLOAT: _PLAIN_FLOAT, None: _NOT_PLAIN}
         self.forms = np.array([plain.get(form, _NOT_PLAIN) for form in forms], np.int8)
 

@@ -68,6 +68,7 @@ class Leaf:
     monitored: bool
     from_python: bool  # its raw text or binary may be a Python object
     plain: bool  # one number that nothing converts, checks or can spoil
+    widened: bool  # its raw integer is also its engineering value, but is given as a float
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -158,7 +159,8 @@ def _leaf(data_type: ScalarType, producer: Producer, conditional: bool, monitor:
     )
     plain = size == 1 and eng is None and not (validated or monitored or fallible)
     size += context_cell > 0
-    return Leaf(data_type, raw, eng, eng_cell, context_cell, size, validated, monitored, from_python, plain)
+    widened = eng is None and raw is Form.INT and isinstance(data_type, FloatType)
+    return Leaf(data_type, raw, eng, eng_cell, context_cell, size, validated, monitored, from_python, plain, widened)
 
 
 def _raw_form(data_type: ScalarType) -> Form | None:
@@ -199,4 +201,5 @@ def _eng_form(data_type: ScalarType, raw: Form | None, producer: Producer) -> Fo
         return Form.BOOL
     if isinstance(data_type, AbsoluteTimeType):
         return Form.TIME
-    return None if untouched and raw is Form.FLOAT and isinstance(data_type, FloatType) else Form.FLOAT
+    exact = raw is Form.FLOAT or (raw is Form.INT and getattr(data_type.encoding, "bits", 64) <= 53)
+    return None if untouched and exact and isinstance(data_type, FloatType) else Form.FLOAT

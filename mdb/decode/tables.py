@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mdb.decode.columns import NUMBER_TYPES, TIMESTAMP, Facet, Frames, allocate, has_facet, listed, primitive
+from mdb.decode.columns import NUMBER_TYPES, TIMESTAMP, Facet, Frames, has_facet, listed, primitive
 from mdb.decode.kernel import gathering, outcome
+from mdb.decode.pool import allocate
 from mdb.decode.program import Block, Program, Routine, Site
 from mdb.decode.shapes import Form, Leaf, Shape
 from mdb.decode.tape import Tape
@@ -39,7 +40,11 @@ class TableLayout:
         # A parameter's block, cell and shape, and then its facets, or for a plain number its form.
         self.columns: list[tuple[str, Block, int, Shape, Form | list[Facet]]] = []
         for name, ((block, (_, cell, shape)), *_) in self.places.items():
-            plain = shape.raw if isinstance(shape, Leaf) and shape.plain and name not in self.repeated else None
+            plain = (
+                shape.raw
+                if isinstance(shape, Leaf) and shape.plain and not shape.widened and name not in self.repeated
+                else None
+            )
             self.columns.append((name, block, cell, shape, plain or [each for each in Facet if has_facet(shape, each)]))
         self._schemas: dict[bool, pa.Schema] = {}
 

@@ -70,7 +70,8 @@ class Tape:
 
     def eng(self, leaf: Leaf, position: int) -> Any:
         if leaf.eng is None:
-            return self.raw(leaf, position)
+            raw = self.raw(leaf, position)
+            return float(raw) if leaf.widened and raw is not None else raw
         if self.states[position] & flag.ABSENT:
             return None
         cell = position + leaf.eng_cell
@@ -92,7 +93,7 @@ class Tape:
         if isinstance(shape, Leaf):
             state = self.states[position] & flag.STATE
             raw = self.raw(shape, position)
-            eng = raw if shape.eng is None else self.eng(shape, position)
+            eng = raw if shape.eng is None and not shape.widened else self.eng(shape, position)
             if not state:
                 return tuple.__new__(Value, (name, raw, eng, True, None, None, -1))
             worst = position, shape
@@ -125,14 +126,14 @@ class Tape:
             if self.states[position] & (flag.INVALID | flag.LEVEL):
                 flagged.append((position, shape))
             raw = self.raw(shape, position)
-            return raw, raw if shape.eng is None else self.eng(shape, position)
+            return raw, raw if shape.eng is None and not shape.widened else self.eng(shape, position)
         if isinstance(shape, Struct):
             named = {name: self._members(member, position + cell, flagged) for name, cell, member in shape.members}
             return {name: pair[0] for name, pair in named.items()}, {name: pair[1] for name, pair in named.items()}
         if not isinstance(shape, Array):
             return None, None
         element, places = shape.element, self.elements(shape, position)
-        if isinstance(element, Leaf) and element.plain and element.raw is not Form.UINT:
+        if isinstance(element, Leaf) and element.plain and not element.widened and element.raw is not Form.UINT:
             numbers = (self._floats if element.raw is Form.FLOAT else self._ints)[places.start : places.stop].tolist()
             return numbers, list(numbers)
         pairs = [self._members(element, at, flagged) for at in places]

@@ -48,6 +48,8 @@ class Assembler:
         self.known_position: int | None = None
         self._constants: dict[tuple[int, int], int] = {}
         self._uses: list[tuple[int, Label]] = []
+        self._jumps: dict[int, Label] = {}
+        self._returns: set[int] = set()
         self._run = 0  # the address of the FIELDS being filled
         self._run_position = 0
 
@@ -66,12 +68,20 @@ class Assembler:
         label.address = len(self.code)
 
     def jump(self, label: Label) -> None:
-        self.emit(op.JUMP, label)
+        self._jumps[self.emit(op.JUMP, label)] = label
 
     def link(self) -> None:
         self.end_run()
         for address, label in self._uses:
+            while label.address in self._jumps:  # they only ever lead forward
+                label = self._jumps[label.address]
             self.code[address] = label.address
+        for address in self._jumps:
+            if self.code[address + 1] in self._returns:
+                self.code[address] = op.RETURN
+
+    def leave(self) -> None:
+        self._returns.add(self.emit(op.RETURN))
 
     def reserve(self, *words: int) -> int:
         self.memory.extend(words)
@@ -104,9 +114,9 @@ class Assembler:
     def push_error(self) -> None:
         self.emit(op.PUSH, self.constant((kind.ERROR, 0)))
 
-    def switch(self, key_kind: int, cases: dict[int, Label], default: Label) -> None:
+    def switch(self, key_kind: int, cases: dict[int, Label], default: Label, slot: int = 0) -> None:
         pairs: list[int | Label] = [word for key in sorted(cases) for word in (key, cases[key])]
-        self.emit(op.SWITCH, key_kind, len(cases), default, *pairs)
+        self.emit(op.SWITCH, slot, key_kind, len(cases), default, *pairs)
 
     def start_run(self, lenient: bool = False) -> None:
         if not self._run:

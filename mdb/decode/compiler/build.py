@@ -33,14 +33,18 @@ def compile_program(
     path = _path_to(database, root)
     _plan(context, path, [key for key in kept if key.role != "change"])
     asm, containers = context.asm, Containers(context, path)
-    start, epilogue, checks, items = Label(), Label(), Label(), Label()
+    start, epilogue, afterwards, checks, items = (Label() for _ in range(5))
     asm.place(start)
     events = containers.call(path[0], inherited=True)[1]
     asm.place(epilogue)
-    asm.emit(op.FINISH, op.CHECK_BLOCKS, checks)
-    untriggered = algorithms.write_algorithms(context, checks)
-    asm.jump(Label())  # to address 0, which ends the packet
+    asm.emit(op.FINISH, afterwards)
     containers.write_all()
+    untriggered = []
+    if context.checks or context.algorithms:  # else the label stays at address 0, which ends the packet
+        asm.place(afterwards)
+        asm.emit(op.CHECK_BLOCKS, checks)
+        untriggered = algorithms.write_algorithms(context, checks)
+        asm.jump(Label())
     write_checks(context, checks)
     asm.place(items)
     asm.code += (word for address, cell, _ in context.items for word in (address, cell))

@@ -8,7 +8,6 @@ from mdb.decode.compiler.cells import form_of
 from mdb.decode.compiler.conditions import jump_unless, push_product, push_quantity
 from mdb.decode.compiler.context import LARGEST_SIZE, Context, Scope
 from mdb.decode.compiler.dispatch import choose_children
-from mdb.decode.compiler.encodings import number_steps, why_unreadable
 from mdb.decode.compiler.flow import Event, Steer
 from mdb.decode.compiler.records import write_record
 from mdb.decode.compiler.references import leaf_at, push_reference
@@ -16,10 +15,9 @@ from mdb.decode.compiler.selection import skippable_bits
 from mdb.decode.compiler.values import extract, wake
 from mdb.decode.kernel import fault, flag, function, kind, op
 from mdb.decode.program import Routine
-from mdb.decode.shapes import Form, Leaf
+from mdb.decode.shapes import Form
 from mdb.model.conditions import Quantity
 from mdb.model.containers import Anchor, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry, ParameterEntry
-from mdb.model.encodings import FloatEncoding, IntegerEncoding
 from mdb.model.links import indirect_targets
 from mdb.model.sizes import fixed_bits
 from mdb.model.types import ArrayType, Parameter
@@ -48,7 +46,7 @@ class Containers:
             if base is not None:
                 base.children.append(self.routines[-1])
         routine, label, events = self._known[key]
-        self.asm.emit(op.CALL, label)
+        self.asm.emit(op.CALL, label, routine.number if inherited else -1, -1 if base is None else base.number)
         return routine, events
 
     def write_all(self) -> None:
@@ -63,8 +61,6 @@ class Containers:
         self.asm.place(label)
         context.close_block()
         self.asm.known_position = 0 if routine.base is None else None
-        if inherited:
-            self.asm.emit(op.ENTER, routine.number, -1 if routine.base is None else routine.base.number)
         wake(context, "container", container.name)
         if container.record:
             write_record(context, container)
@@ -76,7 +72,7 @@ class Containers:
         children = [self._only_child[container.name]] if on_the_way else self.children[container.name]
         routine.unidentified = container.abstract or on_the_way
         choose_children(context, children, lambda child: self.call(child, inherited, routine)[1])
-        self.asm.emit(op.RETURN)
+        self.asm.leave()
 
     def _entry(self, entry: Entry, container: Container) -> None:
         context = self.context
@@ -121,14 +117,6 @@ class Containers:
             return
         cell, shape = context.add_value(parameter)
         self._seek(entry, container)
-        encoding = getattr(parameter.type, "encoding", None)
-        if isinstance(shape, Leaf) and shape.plain and not context.is_observed(parameter.name):
-            # Most of a large dictionary is this, so it is worth the short cut.
-            assert isinstance(encoding, IntegerEncoding | FloatEncoding)
-            form, steps = number_steps(encoding)
-            if not steps and not why_unreadable(encoding):
-                self.asm.field(encoding.bits, form, cell)
-                return
         extract(context, parameter, shape, cell, dimensions)
 
     def _optional_parameter(self, parameter: Parameter, entry: ParameterEntry, container: Container) -> None:

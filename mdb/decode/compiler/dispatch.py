@@ -9,9 +9,10 @@ from mdb.decode.compiler.assembler import Label
 from mdb.decode.compiler.cells import form_of
 from mdb.decode.compiler.conditions import jump_unless
 from mdb.decode.compiler.context import Context, Scope
-from mdb.decode.compiler.flow import Call, Event
-from mdb.decode.compiler.references import leaf_at, push_reference
+from mdb.decode.compiler.flow import Call, Event, Read
+from mdb.decode.compiler.references import leaf_at, slot_for
 from mdb.decode.kernel import kind
+from mdb.decode.program import SlotKey
 from mdb.decode.shapes import Form, calibrators_of
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
 from mdb.model.containers import Container
@@ -60,7 +61,12 @@ def _keys(context: Context, test: Condition) -> tuple[ParameterRef, Keys] | None
         return None
     reference, value = test.left, test.right
     leaf = leaf_at(context, reference.parameter, reference.path)
-    if leaf is None or reference.parameter in context.producers or reference.parameter not in context.produced:
+    if (
+        leaf is None
+        or reference.instance
+        or reference.parameter in context.producers
+        or reference.parameter not in context.produced
+    ):
         return None
     form = form_of(leaf, reference.calibrated)
     if isinstance(leaf.type, EnumeratedType) and reference.calibrated:
@@ -69,8 +75,7 @@ def _keys(context: Context, test: Condition) -> tuple[ParameterRef, Keys] | None
         return None
     if reference.calibrated and calibrators_of(leaf.type):
         return None
-    as_held = {Form.INT: int(value), Form.FLOAT: float(int(value))}.get(form or Form.TEXT)
-    return None if as_held is None else (reference, frozenset([context.asm.words(as_held)]))
+    return (reference, frozenset([(kind.INT, int(value))])) if form is Form.INT else None
 
 
 def _choose(
@@ -81,10 +86,10 @@ def _choose(
         for candidate in candidates:
             _try(context, candidate, call, reads)
         return
-    outer, reads = context.events, list(reads)
-    context.events = reads
-    push_reference(context, reference, Scope(candidates[0].child), kind.ERROR)
-    context.events = outer
+    reads = [*reads, Read(reference.parameter, None)]
+    leaf = leaf_at(context, reference.parameter, reference.path)
+    assert leaf is not None
+    slot = slot_for(context, SlotKey("value", reference.parameter, reference.path, reference.calibrated), leaf)
     keyed = [each.keys[reference][1] for each in candidates if reference in each.keys]
     cases: dict[tuple[int, int], list[_Candidate]] = {key: [] for keys in keyed for key in sorted(keys)}
     for candidate in candidates:
@@ -96,7 +101,7 @@ def _choose(
     labels = {tuple(matching): Label() for matching in cases.values()}
     otherwise, done = Label(), Label()
     context.asm.switch(
-        next(iter(cases))[0], {word: labels[tuple(each)] for (_, word), each in cases.items()}, otherwise
+        next(iter(cases))[0], {word: labels[tuple(each)] for (_, word), each in cases.items()}, otherwise, slot
     )
     for matching, label in labels.items():
         context.asm.place(label)

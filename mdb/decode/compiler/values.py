@@ -9,20 +9,36 @@ from mdb.decode.compiler.checks import note_check_reads
 from mdb.decode.compiler.conditions import push_product
 from mdb.decode.compiler.context import LARGEST_SIZE, Context, Scope
 from mdb.decode.compiler.conversion import convert
-from mdb.decode.compiler.encodings import read_raw
+from mdb.decode.compiler.encodings import number_steps, read_raw, why_unreadable
 from mdb.decode.compiler.flow import Call, Write
 from mdb.decode.compiler.references import publish
 from mdb.decode.kernel import op
-from mdb.decode.shapes import Array, Broken, Leaf, Shape
+from mdb.decode.shapes import Array, Broken, Form, Leaf, Shape
 from mdb.model.conditions import Quantity
+from mdb.model.encodings import FloatEncoding, IntegerEncoding
 from mdb.model.expressions import Path
 from mdb.model.sizes import fixed_bits
 from mdb.model.types import Parameter
 
 
 def extract(context: Context, parameter: Parameter, shape: Shape, cell: int, dimensions: tuple[Quantity, ...]) -> None:
-    Extraction(context, parameter, Scope(parameter), converts=True).value(shape, cell, (), dimensions)
+    form, watched = plain_form(context, shape), context.watched.get(parameter.name, {})
+    if form is not None and isinstance(shape, Leaf) and (not watched or (len(watched) == 1 and shape.raw is Form.INT)):
+        # Most of a large dictionary is this, and it joins the run of fields before it.
+        first_slot = next(iter(watched.values()), 0)
+        context.asm.field(getattr(shape.type.encoding, "bits", 0), form | first_slot << op.PUBLISHED_SHIFT, cell)
+    else:
+        Extraction(context, parameter, Scope(parameter), converts=True).value(shape, cell, (), dimensions)
     announce(context, parameter, shape, cell)
+
+
+def plain_form(context: Context, shape: Shape) -> int | None:
+    """The form of a field that needs nothing more than reading."""
+    encoding = getattr(shape.type, "encoding", None)
+    if not (isinstance(shape, Leaf) and shape.plain and isinstance(encoding, IntegerEncoding | FloatEncoding)):
+        return None
+    form, steps = number_steps(encoding)
+    return None if steps or context.trace or why_unreadable(encoding) else form
 
 
 def announce(context: Context, parameter: Parameter, shape: Shape, cell: int) -> None:
@@ -98,6 +114,10 @@ class Extraction:
         again, done = Label(), Label()
         push_product(self.context, dimensions, self.scope)
         least_bits = min(max(fixed_bits(array.type.element) or 0, 0), LARGEST_SIZE >> 16)
+        if (form := plain_form(self.context, array.element)) is not None:
+            asm.emit(op.NUMBERS, cell, least_bits, form)
+            asm.known_position = None
+            return
         asm.emit(op.ARRAY, cell, array.element.size, least_bits, done)
         asm.place(again)
         self.value(array.element, 0, None)

@@ -1,11 +1,13 @@
 """Branches, loops and calls."""
 
-from mdb.decode.kernel import fault, kind, outcome, reg
+from mdb.decode.kernel import fault, kind, outcome, reg, slot
 from mdb.decode.kernel.machine import (
     END_OF_PACKET,
     Machine,
     Words,
+    add_mark,
     fail,
+    has_room,
     is_true,
     last_at_most,
     note_fault,
@@ -44,12 +46,18 @@ def short_circuit(vm: Machine, pc: int) -> int:
 @inline
 def switch(vm: Machine, pc: int) -> int:
     code = vm.code
-    value_kind, key = pop(vm.memory)
-    if value_kind == code[pc + 1] and code[pc + 2]:
-        case = pc + 4 + 2 * last_at_most(code, pc + 4, code[pc + 2], key)
+    if code[pc + 1]:  # a slot one deep; until it has a value, its kind is NONE
+        value_kind, key = (
+            vm.memory[code[pc + 1] + slot.HEADER + slot.KIND],
+            vm.memory[code[pc + 1] + slot.HEADER + slot.WORD],
+        )
+    else:
+        value_kind, key = pop(vm.memory)
+    if value_kind == code[pc + 2] and code[pc + 3]:
+        case = pc + 5 + 2 * last_at_most(code, pc + 5, code[pc + 3], key)
         if code[case] == key:
             return code[case + 1]
-    return code[pc + 3]
+    return code[pc + 4]
 
 
 @helper
@@ -92,10 +100,19 @@ def next_turn(vm: Machine, pc: int) -> int:
 
 @inline
 def call(vm: Machine, pc: int) -> int:
-    problem = exhausted(vm.memory, 1)
+    memory, container, base = vm.memory, vm.code[pc + 2], vm.code[pc + 3]
+    problem = exhausted(memory, 1)
     if problem:
         return fail(vm, pc, problem, 0)
-    push_control(vm.memory, pc + 2, vm.memory[reg.CURSOR])
+    if container >= 0:
+        if memory[reg.ENTERED] != base:
+            if not has_room(memory, 0):
+                return pause(memory, pc, outcome.NEEDS_ROOM)
+            add_mark(vm, outcome.BRANCH_END, 0)
+        if memory[reg.CONTAINER] == base:
+            memory[reg.CONTAINER] = container
+        memory[reg.ENTERED] = container
+    push_control(memory, pc + 4, memory[reg.CURSOR])
     return vm.code[pc + 1]
 
 
@@ -121,12 +138,12 @@ def raise_fault(vm: Machine, pc: int) -> int:
 
 
 @inline
-def finish(memory: Words, pc: int) -> int:
+def finish(memory: Words, target: int) -> int:
     memory[reg.ON_FAULT] = END_OF_PACKET
     memory[reg.BUDGET] = MAX_VALUES_PER_PACKET
     memory[reg.LAST_ENTERED] = memory[reg.ENTERED]
     memory[reg.ENTERED] = -1
-    return pc + 1
+    return target
 
 
 @inline

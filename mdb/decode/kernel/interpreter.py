@@ -20,7 +20,7 @@ from mdb.decode.kernel import (
 )
 from mdb.decode.kernel.bits import span
 from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, peek, pop, push
-from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
+from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, helper, inline
 from mdb.limits import MAX_VALUES_PER_PACKET
 
 FLAGS = numba.uint16[::1]
@@ -42,8 +42,8 @@ def _extract(vm: Machine, pc: int, instruction: int) -> int:
         return strings.read_string(vm, pc)
     if instruction == op.ARRAY:
         return structure.open_array(vm, pc)
-    if instruction == op.ENTER:
-        return structure.enter_container(vm, pc)
+    if instruction == op.NUMBERS:
+        return structure.read_numbers(vm, pc)
     if instruction == op.DESCEND:
         return structure.descend(vm, pc)
     return structure.ascend(vm.memory, pc)
@@ -81,7 +81,7 @@ def _control(vm: Machine, pc: int, instruction: int) -> int:
     if instruction == op.FAIL:
         return control.raise_fault(vm, pc)
     if instruction == op.FINISH:
-        return control.finish(memory, pc)
+        return control.finish(memory, code[pc + 1])
     if instruction == op.CHECK_BLOCKS:
         return control.check_blocks(vm, pc)
     if instruction == op.TOUCH:
@@ -150,7 +150,7 @@ def _compute(vm: Machine, pc: int, instruction: int) -> int:
     return monitoring.change(vm, pc)
 
 
-@inline
+@helper
 def _execute(vm: Machine, pc: int) -> int:
     while pc > 0:
         instruction = vm.code[pc]
@@ -202,7 +202,7 @@ def _end_packet(memory: Words, outcomes: Words) -> None:
 
 @entry(
     *(READ_INTEGERS, INTEGERS, READ_BYTES, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS),
-    *(INTEGERS, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER),
+    *(INTEGERS, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER, INTEGER),
     notice="compiling the decoder, which takes about half a minute",
 )
 def run(
@@ -218,13 +218,19 @@ def run(
     outcomes: Words,
     resume: int,
     enough_cells: int,
+    used_cells: int,
 ) -> int:
-    """Decodes until the packets run out, the tape holds `enough_cells`, or Python must step in."""
+    """Decodes until the packets run out, the tape holds `enough_cells`, or Python must step in.
+
+    The flags must be zero, save for the first `used_cells`.
+    """
     vm = Machine(span(code), span(memory), span(data), span(tape), span(flags), span(marks))
     memory = vm.memory
     memory[reg.DATA_SIZE], memory[reg.TAPE_SIZE], memory[reg.MARKS_SIZE] = len(data), len(tape), len(marks)
     pc = memory[reg.PC]
     if not resume:
+        for cell in range(min(used_cells, len(flags))):
+            vm.flags[cell] = 0
         pc = memory[reg.PACKET] = memory[reg.TAPE] = memory[reg.MARKS] = 0
     while True:
         if pc == END_OF_PACKET:

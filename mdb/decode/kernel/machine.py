@@ -88,11 +88,10 @@ def has_room(memory: Words, cells: int) -> bool:
 
 @inline
 def allocate(vm: Machine, cells: int) -> int:
+    """The flags of free cells are zero."""
     start = vm.memory[reg.TAPE]
     vm.memory[reg.TAPE] = start + cells
     vm.memory[reg.BUDGET] -= cells
-    for cell in range(start, start + cells):
-        vm.flags[cell] = 0
     return start
 
 

@@ -53,9 +53,14 @@ def entry_of(memory: Words, at: int, back: int) -> int:
 
 @inline
 def publish(vm: Machine, pc: int) -> int:
-    memory = vm.memory
-    value_kind, word = pop(memory)
-    at = memory[vm.code[pc + 1]]
+    value_kind, word = pop(vm.memory)
+    offer(vm.memory, vm.code[pc + 1], value_kind, word)
+    return pc + 2
+
+
+@helper
+def offer(memory: Words, first_slot: int, value_kind: int, word: int) -> None:
+    at = memory[first_slot]
     while at:
         seen = memory[at + slot.SEEN] if memory[at + slot.SERIAL] == memory[reg.SERIAL] else 0
         memory[at + slot.SERIAL] = memory[reg.SERIAL]
@@ -69,7 +74,6 @@ def publish(vm: Machine, pc: int) -> int:
             if value_kind == kind.TEXT and memory[at + slot.CAPACITY]:
                 memory[entry + slot.WORD] = _copy_text(memory, word, entry + slot.TEXT, memory[at + slot.CAPACITY])
         at = memory[at + slot.NEXT]
-    return pc + 2
 
 
 @helper

@@ -2,9 +2,10 @@
 
 import math
 
-from mdb.decode.kernel import fault, flag, op, reg
+from mdb.decode.kernel import fault, flag, kind, op, reg
 from mdb.decode.kernel.bits import as_word, load_word, reverse_bits, swap_bytes, unsigned_shift, widen_single
 from mdb.decode.kernel.machine import Machine, Words, fail, note_fault
+from mdb.decode.kernel.moves import offer
 from mdb.jit import helper, inline
 
 
@@ -40,6 +41,14 @@ def extend_sign(number: int, width: int) -> int:
 
 
 @inline
+def read_number(data: Words, data_size: int, position: int, width: int, form: int) -> int:
+    number = read_bits(data, data_size, position, width, form & op.LITTLE != 0)
+    if form & op.SINGLE:
+        return widen_single(number)
+    return extend_sign(number, width) if form & op.SIGNED else number
+
+
+@helper
 def read_fields(vm: Machine, pc: int) -> int:
     """The hot loop: numbers at fixed offsets from the cursor."""
     code, memory = vm.code, vm.memory
@@ -54,12 +63,10 @@ def read_fields(vm: Machine, pc: int) -> int:
         elif form == 0:
             vm.tape[frame + code[field + 3]] = read_bits(vm.data, size, cursor + offset, width, False)
         elif form != op.SKIPPED:
-            number = read_bits(vm.data, size, cursor + offset, width, form & op.LITTLE != 0)
-            if form & op.SIGNED:
-                number = extend_sign(number, width)
-            elif form & op.SINGLE:
-                number = widen_single(number)
+            number = read_number(vm.data, size, cursor + offset, width, form)
             vm.tape[frame + code[field + 3]] = number
+            if form >> op.PUBLISHED_SHIFT:
+                offer(memory, form >> op.PUBLISHED_SHIFT, kind.INT, number)
         field += 4
     memory[reg.FURTHEST] = max(memory[reg.FURTHEST], cursor + code[pc + 3])
     memory[reg.CURSOR] = cursor + code[pc + 2]

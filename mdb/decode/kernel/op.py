@@ -5,7 +5,7 @@ A `cell` counts from the current frame on the tape, an `address` is in memory, a
 """
 
 # Extraction
-FIELDS = 0  # count, advance, reach, lenient, then (offset, width, form, cell) for each field
+FIELDS = 0  # count, advance, reach, lenient, then (offset, width, form, cell) for each field; see the forms below
 BLOCK = 1  # block, cells: starts a run of values on the tape
 SEEK = 2  # anchor: pops bits
 FITS = 3  # bits from the origin, target if the packet is shorter
@@ -13,9 +13,9 @@ RECODE = 4  # cell, how, width, detail
 BINARY = 5  # cell: pops bits
 STRING = 6  # cell, unit bytes, length bits, little-endian, most bits, terminator address, sized: if so, pops bits
 ARRAY = 7  # cell, stride, least bits of an element, target if empty: pops the count; ends with NEXT
-ENTER = 8  # container, its base
-DESCEND = 9  # sized: starts a sub-container; if sized, pops its bits
-ASCEND = 10
+DESCEND = 8  # sized: starts a sub-container; if sized, pops its bits
+ASCEND = 9
+NUMBERS = 10  # cell, width, form: a whole array of plain numbers; pops the count
 
 # Control
 FIRST_CONTROL = 11
@@ -25,15 +25,15 @@ JUMP_IF_FLAG = 13  # cell, flags, target
 JUMP_IF_VALUE = 14  # target: pops only if there is no value
 JUMP_IF_ERROR = 15  # target: does not pop
 SHORT_CIRCUIT = 16  # truth, target: jumps if the top has that truth or is an error, else pops
-SWITCH = 17  # kind, count, default target, then sorted (key, target): pops
+SWITCH = 17  # slot or 0, kind, count, default target, then sorted (key, target): on its latest value, else pops
 REPEAT = 18  # target if none: pops the count; ends with NEXT
 REVISIT = 19  # cell, stride, index or -1 for all, target if none: walks an extracted array; ends with NEXT
 NEXT = 20  # stride, target
-CALL = 21  # target
+CALL = 21  # target, the container inherited or -1, its base
 RETURN = 22
 CALL_PYTHON = 23  # callout
 FAIL = 24  # fault, whether the packet goes on
-FINISH = 25  # extraction is over
+FINISH = 25  # target: extraction is over
 CHECK_BLOCKS = 26  # table of each block's checking routine
 TOUCH = 27  # address
 JUMP_IF_UNTOUCHED = 28  # address, target
@@ -66,8 +66,9 @@ ALARM_RANGES = 48  # cell, count, then (level, inside, interval), worst first: p
 ALARM = 49  # cell, level
 CHANGE = 50  # slot, samples, nanoseconds, per second, percentage
 
-# The form of a field; they add up.
+# The form of a field; they add up. Above them may stand PUBLISH's operand, for an integer that has slots.
 LITTLE, SIGNED, SINGLE, SKIPPED = 1, 2, 4, 8
+PUBLISHED_SHIFT = 8
 # The anchor of SEEK.
 FROM_CURSOR, FROM_ORIGIN, FROM_END = 0, 1, 2
 # The outcomes of COMPARE; they add up.

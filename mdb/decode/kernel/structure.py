@@ -12,6 +12,7 @@ from mdb.decode.kernel.machine import (
     pause,
     pop_whole,
 )
+from mdb.decode.kernel.numbers import read_number
 from mdb.jit import helper, inline
 from mdb.limits import MAX_COUNT, MAX_NESTING
 
@@ -88,14 +89,14 @@ def pop_count(memory: Words) -> tuple[int, int]:
     return problem, count
 
 
-@helper
-def open_array(vm: Machine, pc: int) -> int:
-    """An array's two cells hold where its elements are on the tape, and how many."""
-    code, memory = vm.code, vm.memory
+@inline
+def _make_array(vm: Machine, pc: int, stride: int, least_bits: int) -> int:
+    """An array's two cells hold where its elements are on the tape, and how many. Gives `pc` if all went well."""
+    memory = vm.memory
     problem, count = pop_count(memory)
     if problem:
         return fail(vm, pc, problem, count)
-    cells, end = count * code[pc + 2], memory[reg.CURSOR] + count * code[pc + 3]
+    cells, end = count * stride, memory[reg.CURSOR] + count * least_bits
     if end > max(memory[reg.END], memory[reg.CURSOR]):
         return fail(vm, pc, fault.TOO_SHORT, end - memory[reg.START])
     problem = fault.TOO_MANY_VALUES if cells > memory[reg.BUDGET] else exhausted(memory, 0)
@@ -104,28 +105,36 @@ def open_array(vm: Machine, pc: int) -> int:
     if not has_room(memory, cells):
         memory[reg.TOP] += 2  # the count is needed again
         return pause(memory, pc, outcome.NEEDS_ROOM)
-    start = allocate(vm, cells)
-    vm.tape[memory[reg.FRAME] + code[pc + 1]] = start
-    vm.tape[memory[reg.FRAME] + code[pc + 1] + 1] = count
-    if count == 0:
-        return code[pc + 4]
-    push_control(memory, memory[reg.FRAME], count)
-    memory[reg.FRAME] = start
+    vm.tape[memory[reg.FRAME] + vm.code[pc + 1]] = allocate(vm, cells)
+    vm.tape[memory[reg.FRAME] + vm.code[pc + 1] + 1] = count
+    return pc
+
+
+@helper
+def open_array(vm: Machine, pc: int) -> int:
+    target = _make_array(vm, pc, vm.code[pc + 2], vm.code[pc + 3])
+    if target != pc:
+        return target
+    cell = vm.memory[reg.FRAME] + vm.code[pc + 1]
+    if vm.tape[cell + 1] == 0:
+        return vm.code[pc + 4]
+    push_control(vm.memory, vm.memory[reg.FRAME], vm.tape[cell + 1])
+    vm.memory[reg.FRAME] = vm.tape[cell]
     return pc + 5
 
 
-@inline
-def enter_container(vm: Machine, pc: int) -> int:
-    memory, container, base = vm.memory, vm.code[pc + 1], vm.code[pc + 2]
-    if memory[reg.DEPTH] == 0:
-        if memory[reg.ENTERED] != base:
-            if not has_room(memory, 0):
-                return pause(memory, pc, outcome.NEEDS_ROOM)
-            add_mark(vm, outcome.BRANCH_END, 0)
-        if memory[reg.CONTAINER] == base:
-            memory[reg.CONTAINER] = container
-        memory[reg.ENTERED] = container
-    return pc + 3
+@helper
+def read_numbers(vm: Machine, pc: int) -> int:
+    width, form = vm.code[pc + 2], vm.code[pc + 3]
+    target = _make_array(vm, pc, 1, width)
+    if target != pc:
+        return target
+    cell, cursor, size = vm.memory[reg.FRAME] + vm.code[pc + 1], vm.memory[reg.CURSOR], vm.memory[reg.DATA_SIZE]
+    start, count = vm.tape[cell], vm.tape[cell + 1]
+    for index in range(count):
+        vm.tape[start + index] = read_number(vm.data, size, cursor + index * width, width, form)
+    vm.memory[reg.CURSOR] = cursor + count * width
+    return pc + 4
 
 
 @helper
