@@ -71,7 +71,7 @@ class _Plan:
         for index in self.widened:
             engs[index] = float(engs[index])
         fields = zip(self.names, numbers, engs, _TRUE, _NONE, _NONE, _DEFAULT, strict=False)
-        values: list[Value] = list(map(tuple.__new__, _VALUE, fields))  # type: ignore[arg-type]
+        values: list[Value] = list(map(tuple.__new__, _VALUE, fields))
         states = tape.states
         for index, name, shape, place in self.others:
             if not states[start + place] & flag.ABSENT:

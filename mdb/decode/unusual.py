@@ -46,6 +46,6 @@ def as_text(raw: Raw, leaf: Leaf) -> str:
 
 def as_binary(raw: Raw, leaf: Leaf) -> bytes | None:
     if isinstance(raw, int):
-        size = (getattr(leaf.type.encoding, "bits", 64) + 7) // 8
-        return (raw % 256**size).to_bytes(size)
+        size: int = (getattr(leaf.type.encoding, "bits", 64) + 7) // 8
+        return (raw % (1 << 8 * size)).to_bytes(size)
     return raw.encode() if isinstance(raw, str) else raw if isinstance(raw, bytes) else None

@@ -120,7 +120,8 @@ def find_needed(context: Context, containers: list[Container], kept: Iterable[st
 
 
 def watch_references(context: Context, containers: list[Container], algorithms: list[Algorithm]) -> None:
-    parameters, parts = context.database.parameters, []
+    parameters = context.database.parameters
+    parts: list[object] = []
     for container in containers:
         names = list(parameters_in(context.database, container))
         context.produced.update(names)

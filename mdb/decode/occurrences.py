@@ -1,0 +1,159 @@
+"""The values of a batch in packet order, found with array operations before any becomes a Python object."""
+
+import functools
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdb.decode.kernel import flag, kind, outcome
+from mdb.decode.program import Program, Site
+from mdb.decode.shapes import Form, Leaf, Shape, leaves
+from mdb.decode.tape import Tape
+from mdb.decode.values import Value
+from mdb.packets import Integers
+
+_VALUES_AT_A_TIME = 1 << 16
+_NUMBERS = (Form.INT, Form.UINT, Form.FLOAT, Form.NUMBER)
+# What a site holds: the first three are numbers as read, and COMPUTED is one with a converted number beside it.
+_INT, _FLOAT, _WIDENED, _COMPUTED, _OTHER = range(5)
+
+
+def _content(shape: Shape) -> int:
+    if not isinstance(shape, Leaf) or shape.raw not in (Form.INT, Form.FLOAT) or shape.context_cell:
+        return _OTHER
+    if shape.eng is not None:
+        return _COMPUTED if shape.eng in _NUMBERS else _OTHER
+    return _WIDENED if shape.widened else _INT if shape.raw is Form.INT else _FLOAT
+
+
+class Sites:
+    """Some of a program's sites as arrays, block after block. Arrays by block start at -1."""
+
+    def __init__(self, program: Program, names: frozenset[str] | None, monitored_only: bool) -> None:
+        def chosen(site: Site) -> bool:
+            named = names is None or site.name in names
+            return named and (not monitored_only or any(leaf.monitored for leaf in leaves(site.shape)))
+
+        by_block = [[], *(list(filter(chosen, block.sites)) for block in program.blocks)]
+        self.all = [site for sites in by_block for site in sites]
+        self.counts = np.array([len(sites) for sites in by_block], np.int64)
+        self.firsts = np.cumsum(self.counts) - self.counts
+        self.gaps = np.array([False, *(block.has_gaps for block in program.blocks)])
+        self.cells = np.array([site.cell for site in self.all], np.int64)
+        self.eng_cells = np.array([getattr(site.shape, "eng_cell", 0) for site in self.all], np.int64)
+        self.names = np.array([site.name for site in self.all], object)
+        self.contents = np.array([_content(site.shape) for site in self.all], np.int8)
+
+
+@dataclass(frozen=True)
+class Occurrences:
+    """For each value: its packet's index, its site, and its position on the tape."""
+
+    sites: Sites
+    tape: Tape
+    packets: Integers
+    chosen: Integers
+    positions: Integers
+
+    def take(self, rows: Integers | NDArray[np.bool_]) -> "Occurrences":
+        return Occurrences(self.sites, self.tape, self.packets[rows], self.chosen[rows], self.positions[rows])
+
+    @functools.cached_property
+    def raw(self) -> Integers:
+        """The 64 bits of each raw value, where `kinds` says that it is a number."""
+        return self.tape.words[self.positions]
+
+    @property
+    def eng(self) -> Integers:
+        """As `raw`."""
+        words: Integers = self.tape.words[self.positions + self.sites.eng_cells[self.chosen]]
+        widened = self.sites.contents[self.chosen] == _WIDENED
+        words.view(np.float64)[widened] = words[widened]
+        return words
+
+    @property
+    def kinds(self) -> Integers:
+        """Values of one kind differ only in their two numbers; -1 is for those that are not two numbers."""
+        contents, states = self.sites.contents[self.chosen], self.tape.flags[self.positions] & flag.STATE
+        computed = self.tape.flags[self.positions + self.sites.eng_cells[self.chosen]] >> flag.KIND_SHIFT
+        numeric = (contents < _COMPUTED) | ((contents == _COMPUTED) & np.isin(computed, (kind.INT, kind.FLOAT)))
+        return np.where(numeric & (states & flag.NO_RAW == 0), self.chosen << 12 | computed << 8 | states, -1)
+
+    def values(self, rows: Integers | None = None) -> list[Value]:
+        if rows is not None:
+            return self.take(rows).values()
+        sites, contents = self.sites, self.sites.contents[self.chosen]
+        mixed = self.raw.astype(object)
+        mixed[contents == _FLOAT] = self.raw[contents == _FLOAT].view(np.float64)
+        numbers = mixed.tolist()
+        rest = map(repeat, (True, None, None, -1))
+        fields = zip(sites.names[self.chosen].tolist(), numbers, numbers, *rest, strict=False)
+        values = list(map(tuple.__new__, repeat(Value), fields))
+        others = np.flatnonzero((contents > _FLOAT) | (self.tape.flags[self.positions] & flag.STATE != 0))
+        places = zip(others.tolist(), self.chosen[others].tolist(), self.positions[others].tolist(), strict=True)
+        for index, site, position in places:
+            values[index] = self.tape.value(sites.all[site].name, sites.all[site].shape, position)
+        return values
+
+    def __iter__(self) -> Iterator[tuple[int, Value]]:
+        return zip(self.packets.tolist(), self.values(), strict=True)
+
+
+def _ranges(starts: Integers, counts: Integers) -> tuple[Integers, Integers]:
+    """The numbers in each range, one range after another, and which range each is from."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(owners)) + (starts - (np.cumsum(counts) - counts))[owners], owners
+
+
+class Marks:
+    """The marks of a batch's packets, in order."""
+
+    def __init__(self, tape: Tape, outcomes: Integers) -> None:
+        self._tape, self._outcomes = tape, outcomes
+        firsts, ends = (outcomes[:, column] // outcome.MARK_WIDTH for column in (outcome.FIRST_MARK, outcome.END_MARK))
+        numbers, self.packets = _ranges(firsts, ends - firsts)
+        whole = len(tape.marks) - len(tape.marks) % outcome.MARK_WIDTH
+        self.rows = tape.marks[:whole].reshape(-1, outcome.MARK_WIDTH)[numbers]
+        self._blocks = self.rows[:, outcome.MARK_BLOCK] + 1
+
+    def occurrences(self, sites: Sites) -> Iterator[Occurrences]:
+        """Every value, a bounded number at a time."""
+        ends = np.cumsum(sites.counts[self._blocks])
+        if len(ends) and ends[-1]:
+            cuts = np.searchsorted(ends, np.arange(_VALUES_AT_A_TIME, ends[-1], _VALUES_AT_A_TIME))
+            yield from (self._present(sites, some) for some in np.split(np.arange(len(ends)), cuts))
+
+    def latest(self, sites: Sites) -> Occurrences:
+        needed = self._doubtful(sites)
+        whole, last = np.flatnonzero(~needed), np.full(len(sites.counts), -1)
+        np.maximum.at(last, self._blocks[whole], whole)
+        needed[last[last >= 0]] = True
+        found = self._present(sites, np.flatnonzero(needed))
+        by_name = {name: row for row, name in enumerate(sites.names[found.chosen].tolist())}
+        return found.take(np.array(sorted(by_name.values()), np.int64))
+
+    def counts(self, sites: Sites) -> dict[str, int]:
+        doubtful = self._doubtful(sites)
+        totals = np.repeat(np.bincount(self._blocks[~doubtful], minlength=len(sites.counts)), sites.counts)
+        totals += np.bincount(self._present(sites, np.flatnonzero(doubtful)).chosen, minlength=len(totals))
+        counts: Counter[str] = Counter()
+        for name, total in zip(sites.names[totals > 0].tolist(), totals[totals > 0].tolist(), strict=True):
+            counts[name] += total
+        return dict(counts)
+
+    def _doubtful(self, sites: Sites) -> NDArray[np.bool_]:
+        """The marks whose blocks may lack some of their values."""
+        doubtful: NDArray[np.bool_] = sites.gaps[self._blocks] | (self._outcomes[self.packets, outcome.FAULT] != 0)
+        return doubtful
+
+    def _present(self, sites: Sites, marks: Integers) -> Occurrences:
+        packets, blocks = self.packets[marks], self._blocks[marks]
+        chosen, owners = _ranges(sites.firsts[blocks], sites.counts[blocks])
+        starts = self._outcomes[packets, outcome.TAPE] + self.rows[marks, outcome.MARK_POSITION]
+        found = Occurrences(sites, self._tape, packets[owners], chosen, starts[owners] + sites.cells[chosen])
+        absent = self._tape.flags[found.positions] & flag.ABSENT != 0
+        return found.take(~absent) if absent.any() else found
