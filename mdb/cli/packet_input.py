@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,6 +14,8 @@ from mdb.model.findings import MdbError
 if TYPE_CHECKING:
     from mdb.ingest.framing import Framing
     from mdb.ingest.options import Config
+    from mdb.ingest.report import Report
+    from mdb.model.database import Database
     from mdb.packets import PacketBatch
 
 PacketsArgument = Annotated[
@@ -54,6 +56,29 @@ class InputOptions:
             return None if self.framing is None else parse_framing(self.framing)
         except MdbError as error:
             raise typer.BadParameter(str(error), param_hint="--framing") from None
+
+    def read(
+        self, paths: Sequence[str], config: "Config", database: "Database", root: str | None, report: "Report"
+    ) -> Iterator["PacketBatch"]:
+        """The files as one stream, pre-processed as the configuration says. Faults in them go to `report`."""
+        from mdb.ingest.framing import read_packets
+
+        framing = self.parse_framing()
+        if self.config is None:
+            for path in paths:
+                for packets in read_packets(path, framing or "ccsds"):
+                    report.add(packets)
+                    yield packets
+            return
+        from mdb.ingest.pipeline import Ingest
+
+        ingest = Ingest(config, database, root=root)
+        # With no pre-processor, the time would be that of this run, which says nothing about the packet.
+        timed = config.stream(self.stream).preprocessing.kind != "none"
+        for path in paths:
+            for processed in ingest.read(path, framing, self.stream):
+                report.add(processed)
+                yield processed.packets if timed else replace(processed.packets, generation_times=None)
 
 
 def require_readable(paths: Sequence[str]) -> None:

@@ -14,7 +14,7 @@ from mdb.timecodes.scales import format_time
 class ReadableWriter:
     def __init__(self, stream: BinaryIO, database: Database | None) -> None:
         self._stream = stream
-        self._unit = functools.cache(functools.partial(_unit, database or Database()))
+        self._unit = functools.cache(functools.partial(unit_of, database or Database()))
 
     def write(self, batch: Batch) -> None:
         times = batch.packets.generation_times
@@ -34,10 +34,10 @@ class ReadableWriter:
         return aligned(rows) + ([printable(f"! {packet.error}")] if packet.error else [])
 
     def _engineering(self, value: Value) -> str:
-        return "-" if value.eng is None else f"{_spell(plain(value.eng))} {self._unit(value.name)}".rstrip()
+        return "-" if value.eng is None else f"{spell(plain(value.eng))} {self._unit(value.name)}".rstrip()
 
 
-def _unit(database: Database, name: str) -> str:
+def unit_of(database: Database, name: str) -> str:
     data_type = database.parameters[name].type if name in database.parameters else None
     while isinstance(data_type, ArrayType):
         data_type = data_type.element
@@ -49,18 +49,19 @@ def _unit(database: Database, name: str) -> str:
     )
 
 
-def _spell(value: Any) -> str:
+def spell(value: Any) -> str:
+    """For people, from the JSON form that `plain` gives."""
     if isinstance(value, list):
-        return f"[{', '.join(map(_spell, value))}]"
+        return f"[{', '.join(map(spell, value))}]"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{name}: {_spell(member)}' for name, member in value.items())}}}"
+        return f"{{{', '.join(f'{name}: {spell(member)}' for name, member in value.items())}}}"
     # 15 digits hide the rounding of a calibration, and no more.
     return "-" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _raw(value: Value) -> str:
     raw = plain(value.raw)
-    return "" if raw is None or raw == plain(value.eng) else f"raw {_spell(raw)}"
+    return "" if raw is None or raw == plain(value.eng) else f"raw {spell(raw)}"
 
 
 def _state(value: Value) -> str:

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from mdb.decode.results import Batch
     from mdb.ingest.options import Config
     from mdb.ingest.report import Report
-    from mdb.packets import PacketBatch
 
 app = typer.Typer()
 
@@ -84,23 +82,11 @@ def decode(
 def _decode(
     decoder: "Decoder", paths: list[str], source: InputOptions, config: "Config", threads: int, report: "Report"
 ) -> Iterator["Batch"]:
-    framing = source.parse_framing()
-    if source.config is None:
-        for path in paths:
-            for batch in decoder.read(path, framing or "ccsds", threads=threads):
-                report.add(batch.packets)
-                yield batch
+    if source.config is not None:
+        pieces = source.read(paths, config, decoder.database, decoder.root, report)
+        yield from decoder.decode_batches(pieces, threads=threads)
         return
-    from mdb.ingest.pipeline import Ingest
-
-    ingest = Ingest(config, decoder.database, root=decoder.root)
-    # With no pre-processor, the time would be that of this run, which says nothing about the packet.
-    timed = config.stream(source.stream).preprocessing.kind != "none"
-
-    def preprocessed() -> Iterator["PacketBatch"]:
-        for path in paths:
-            for processed in ingest.read(path, framing, source.stream):
-                report.add(processed)
-                yield processed.packets if timed else replace(processed.packets, generation_times=None)
-
-    yield from decoder.decode_batches(preprocessed(), threads=threads)
+    for path in paths:  # the decoder knows the size of batch that suits its dictionary
+        for batch in decoder.read(path, source.parse_framing() or "ccsds", threads=threads):
+            report.add(batch.packets)
+            yield batch
