@@ -43,7 +43,7 @@ class ParquetFile:
         self._writer: pq.ParquetWriter | None = None
 
     def append(self, table: pa.Table) -> None:
-        table = _storable(table)
+        table = storable(table)
         try:
             if self._writer is None:
                 self._writer = pq.ParquetWriter(self._sink, table.schema, **parquet_options(table.schema))
@@ -74,7 +74,7 @@ def parquet_options(schema: pa.Schema) -> dict[str, Any]:
     }
 
 
-def _storable(table: pa.Table) -> pa.Table:
+def storable(table: pa.Table) -> pa.Table:
     """Parquet cannot hold an aggregate with no members, so a column with one becomes JSON text."""
     for index, column in enumerate(table.schema):
         if pa.types.is_nested(column.type) and "struct<>" in str(column.type):
