@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Collection, Sequence
+import functools
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,14 @@ from mdb.archive.records import Label, Mask
 from mdb.archive.relevance import Relevance
 from mdb.decode.decoder import Decoder
 from mdb.decode.results import Batch
+from mdb.model.alarms import ChangeRule
 from mdb.model.database import Database
-from mdb.model.findings import MdbError, UnknownNameError
+from mdb.model.expressions import ParameterRef, Path
+from mdb.model.findings import UnknownNameError
+from mdb.model.graph import parameters_read
 from mdb.model.names import default_root, find, match_parameters
-from mdb.model.traversal import content_hash
+from mdb.model.traversal import content_hash, nodes
+from mdb.model.types import ArrayType
 
 
 class Plan:
@@ -25,22 +30,60 @@ class Plan:
         self, database: Database, root: str, only: Collection[str] | None, containers: Collection[str] | None = None
     ) -> None:
         self.database, self.root, self.only = database, root, only
-        self.decoder = Decoder(database, root, None if only is None else list(only))  # a pattern for fresh ones
-        self.stateful = bool(self.decoder.carried) or self.decoder.lookback is None
+        self.decoder = Decoder(database, root, only)  # a pattern for fresh ones
+        self.carried = self.decoder.carried
+        self.stateful = bool(self.carried) or self.decoder.lookback is None
         self._relevance = Relevance(database)
-        self._yielding = None if only is None else self._relevance.yielding(only)
-        self._shown = self._yielding
+        self._yielding = functools.cache(self._relevance.yielding)
+        self._shown = None if only is None else self._yielding(frozenset(only))
         if containers is not None:
-            families = self._relevance.families(containers)
-            self._shown = families if self._yielding is None else families & self._yielding
-        self._keepers: dict[frozenset[str], Plan] = {}
+            holding = self._relevance.holding(containers)
+            self._shown = holding if self._shown is None else holding & self._shown
+        self._extractors: dict[frozenset[str], Decoder] = {}
+
+    @cached_property
+    def lookback(self) -> int | None:
+        """How many earlier values of each carried parameter rebuild the state; `None` if it takes them all."""
+        for parameter in map(self.database.parameters.__getitem__, self.carried):
+            # A change alarm skips invalid values, so here it takes the state to know how far back to look.
+            if any(nodes(parameter.type, ChangeRule)) and self.carried & {*parameters_read(parameter.valid_when)}:
+                return None
+        lookback = self.decoder.lookback
+        return lookback and 1 << (lookback - 1).bit_length()  # the decoder keeps values in rings of such sizes
+
+    @cached_property
+    def carried_elements(self) -> set[tuple[str, Path]]:
+        """The carried parameters, and those of their array elements that are referred to."""
+        database, elements = self.database, {(name, Path()) for name in self.carried}
+        if arrays := {name for name in self.carried if any(nodes(database.parameters[name].type, ArrayType))}:
+            items = (*database.parameters.values(), *database.containers.values(), *database.algorithms.values())
+            elements |= {(each.parameter, each.path) for each in nodes(items, ParameterRef) if each.parameter in arrays}
+        return elements
+
+    @cached_property
+    def whole(self) -> Decoder:
+        """A pattern that keeps all that a live decoder would."""
+        return self.decoder if self.only is None else Decoder(self.database, self.root)
+
+    def extractor(self, parameters: frozenset[str]) -> Decoder:
+        """A pattern that gives the values of these parameters, where this dictionary has them."""
+        if parameters not in self._extractors:
+            names = sorted(parameters & self.database.parameters.keys())
+            self._extractors[parameters] = Decoder(self.database, self.root, names, monitor=False)
+        return self._extractors[parameters]
 
     def needs(self, label: Label) -> bool:
         return self._shown is None or label.container in self._shown or self.feeds(label) or not self._trusts(label)
 
     def feeds(self, label: Label) -> bool:
         """Whether such a packet may change the state that later ones are decoded with."""
-        return self.stateful and (self._feeding is None or label.container in self._feeding or not self._trusts(label))
+        if self.decoder.lookback is not None:
+            return self.stateful and self.gives(label, self.carried)
+        return self.only is None or self.gives(label, self._carried_or_selected)  # a script keeps state of its own
+
+    def gives(self, label: Label, parameters: frozenset[str]) -> bool:
+        """Whether such a packet may hold a value of one of these."""
+        return label.container in self._yielding(parameters) or not self._trusts(label)
 
     def shows(self, batch: Batch) -> Mask:
         """Which of the decoded packets are part of the result."""
@@ -50,12 +93,6 @@ class Plan:
         shown = np.array([name in self._shown for name in containers.dictionary.to_pylist()], np.bool_)
         rows: Mask = shown[containers.indices.to_numpy()]
         return rows
-
-    def keeping(self, carried: frozenset[str]) -> Plan:
-        """The plan that gives the values of these parameters, where this dictionary has them."""
-        if carried not in self._keepers:
-            self._keepers[carried] = Plan(self.database, self.root, sorted(carried & self.database.parameters.keys()))
-        return self._keepers[carried]
 
     def _trusts(self, label: Label) -> bool:
         """Whether decoding would find the container that was found on arrival. A corrected dictionary may not."""
@@ -67,11 +104,8 @@ class Plan:
         )
 
     @cached_property
-    def _feeding(self) -> set[str] | None:
-        feeding = self._relevance.yielding(self.decoder.carried)
-        if self.decoder.lookback is not None:
-            return feeding
-        return None if self._yielding is None else feeding | self._yielding  # a script keeps state of its own
+    def _carried_or_selected(self) -> frozenset[str]:
+        return self.carried.union(self.only or ())
 
     @cached_property
     def _hash(self) -> str:
@@ -95,9 +129,13 @@ class Plans:
         self._database, self._root, self._only, self._containers = database, root, only, containers
         self._plans: dict[tuple[str, str], Plan] = {}
 
-    def known(self, label: Label) -> Plan | None:
-        """The plan, unless finding it would mean loading a dictionary that may never be needed."""
-        return self.of(label) if isinstance(self._database, Database) else self._plans.get(self._key(label))
+    @property
+    def has_one_dictionary(self) -> bool:
+        return isinstance(self._database, Database)
+
+    def label_ids(self, labels: Mapping[int, Label], wanted: Callable[[Plan, Label], bool]) -> set[int]:
+        """Those that are wanted, and those that cannot be judged before such a packet is met."""
+        return {n for n, label in labels.items() if (plan := self._known(label)) is None or wanted(plan, label)}
 
     def of(self, label: Label) -> Plan:
         key = self._key(label)
@@ -108,8 +146,14 @@ class Plans:
             self._plans[key] = next(same, None) or self._new(database, root)
         return self._plans[key]
 
+    def _known(self, label: Label) -> Plan | None:
+        """A dictionary is not loaded, nor a root refused, for packets that may all be outside the range."""
+        with contextlib.suppress(UnknownNameError):
+            return self.of(label) if self.has_one_dictionary else self._plans.get(self._key(label))
+        return None
+
     def _key(self, label: Label) -> tuple[str, str]:
-        return "" if isinstance(self._database, Database) else label.dictionary, self._root or label.root
+        return "" if self.has_one_dictionary else label.dictionary, self._root or label.root
 
     def _root_in(self, database: Database, label: Label) -> str:
         if self._root:
@@ -119,8 +163,10 @@ class Plans:
         for name in (label.root, label.root.rpartition("/")[2]):  # the space system may have been renamed
             with contextlib.suppress(UnknownNameError):
                 return find(database.containers, name, "container").name
-        raise MdbError(f"the stream {label.stream} was archived with the root {label.root}, which this dictionary "
-                       "lacks; name the root container to use")  # fmt: skip
+        raise UnknownNameError(
+            f"the stream {label.stream} was archived with the root {label.root}, which this dictionary lacks; "
+            "name the root container to use"
+        )
 
     def _new(self, database: Database, root: str) -> Plan:
         """A name that this dictionary lacks selects nothing here: another one that was in force may have it."""

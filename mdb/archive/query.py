@@ -9,10 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from mdb.archive.decoding import BATCH_BYTES, BATCH_PACKETS, Decoded, Decoding, Piece, equal_runs
+from mdb.archive.decoding import Decoded, Decoding, Piece
 from mdb.archive.plans import Plans
 from mdb.archive.reader import Archive, on_streams
 from mdb.archive.records import Key, Selection
+from mdb.archive.runs import BATCH_BYTES, BATCH_PACKETS, equal_runs
 from mdb.loading import load_origin
 from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError, UnknownNameError

@@ -156,6 +156,10 @@ class Stored:
     def label(self, index: int) -> Label:
         return self.labels[int(self.label_ids[index])]
 
+    def label_counts(self) -> dict[int, int]:
+        counts = np.bincount(self.label_ids)
+        return {int(number): int(counts[number]) for number in np.flatnonzero(counts)}
+
     def label_texts(self, field: str) -> pa.DictionaryArray:
         """One field of each packet's label, with nulls where it is empty."""
         texts = {text: index for index, text in enumerate({getattr(label, field): 0 for label in self.labels.values()})}

@@ -20,9 +20,12 @@ class Relevance:
         self._database = database
         self._children = database.children()
 
-    def families(self, containers: Collection[str]) -> set[str]:
-        """These containers and all that inherit from them."""
-        return {member.name for name in containers for member in self._family(name)}
+    def holding(self, containers: Collection[str]) -> set[str]:
+        """These containers, those that inherit from them, and those that include them, as AIT packets are included."""
+        found = self._families(containers)
+        while holders := {name for name, parts in self._included.items() if not found.isdisjoint(parts)} - found:
+            found |= self._families(holders)
+        return found
 
     def yielding(self, parameters: Collection[str]) -> set[str]:
         """The deepest containers of all packets that can give a value to one of these parameters."""
@@ -35,7 +38,10 @@ class Relevance:
             if holders <= sources:
                 break
             sources |= holders
-        return self.families(sources) | self.families(self._companions(sources))
+        return self._families(sources) | self._families(self._companions(sources))
+
+    def _families(self, containers: Collection[str]) -> set[str]:
+        return {member.name for name in containers for member in self._family(name)}
 
     def _family(self, name: str) -> Iterator[Container]:
         pending = [self._database.containers[name]]
@@ -103,11 +109,16 @@ class Relevance:
         return held
 
     @cached_property
-    def _included_tops(self) -> dict[str, set[str]]:
+    def _included(self) -> dict[str, set[str]]:
         return {
-            name: {self._database.lineage(e.container)[0].name for e in item.entries if isinstance(e, ContainerEntry)}
-            for name, item in self._database.containers.items()
+            name: {entry.container for entry in container.entries if isinstance(entry, ContainerEntry)}
+            for name, container in self._database.containers.items()
         }
+
+    @cached_property
+    def _included_tops(self) -> dict[str, set[str]]:
+        lineage = self._database.lineage
+        return {name: {lineage(part)[0].name for part in parts} for name, parts in self._included.items()}
 
 
 def _equalities(condition: Condition | None) -> Iterator[tuple[ParameterRef, int | str]]:

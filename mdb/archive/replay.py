@@ -55,6 +55,7 @@ class Replay:
         self._pending: Decoded | None = None
         self._used = 0  # rows of `_pending`
         self._anchor: tuple[float, int] | None = None  # a reading of the clock, and the generation time due then
+        self._reached: int | None = None  # as `position`, but unknown after a seek or a new round
         self._steps = self._given = 0
         self._ended = self._closed = False
         self._may_have_packets = False  # a loop over an empty range must end
@@ -84,7 +85,7 @@ class Replay:
         with self._changed:
             if self._paused:
                 self._paused, self._steps = False, 0
-                self._start_clock(self.position)
+                self._start_clock(self._reached)
 
     def step(self, packets: int = 1) -> None:
         """Pauses, and lets so many packets through at once."""
@@ -96,7 +97,7 @@ class Replay:
 
     def set_speed(self, speed: float | None) -> None:
         with self._changed:
-            reached = self.position
+            reached = self._reached
             if self._anchor is not None and self._speed is not None and not self._paused:
                 reached = self._due_time(self._anchor, self._speed)
             self._speed = _checked(speed)
@@ -131,6 +132,7 @@ class Replay:
 
     def _go_to(self, after: Key | None) -> None:
         self._results, self._pending, self._ended = self._reading.after(after), None, False
+        self._reached = None
         self._start_clock(None)
 
     def _start_clock(self, generation_time: int | None) -> None:
@@ -175,6 +177,7 @@ class Replay:
             return None
         due = pending.take(slice(self._used, self._used + count), self._given)
         self._used, self._given, self.position = self._used + count, self._given + count, int(times[count - 1])
+        self._reached = self.position
         if self._used == len(pending):
             self._pending = None
         return due

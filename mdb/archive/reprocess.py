@@ -14,12 +14,13 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from mdb.archive.dataset import DataSet
-from mdb.archive.decoding import BATCH_BYTES, BATCH_PACKETS, Decoding
+from mdb.archive.decoding import Decoding
 from mdb.archive.picture import Picture
 from mdb.archive.plans import Plans
 from mdb.archive.query import Query, Reading
 from mdb.archive.reader import Archive, on_streams
 from mdb.archive.records import Selection, Span
+from mdb.archive.runs import BATCH_BYTES, BATCH_PACKETS
 from mdb.loading import load_origin
 from mdb.model.database import Database, Origin
 from mdb.model.findings import Finding, MdbError, Severity

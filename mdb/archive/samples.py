@@ -43,6 +43,7 @@ def samples(archive: Archive, request: Query, parameter: str, count: int = 500) 
         raise MdbError(f"the number of samples must be from 1 to {MAX_SAMPLES:,}, not {count:,}")
     selection = replace(request.selection, reverse=False, after=None, limit=None)
     reading = Reading(archive, replace(request, selection=selection, only=[parameter]))
+    reading.find(lambda database: _member(database, parameter))  # `only` would also take a glob
     start, stop = _bounds(archive, replace(request, only=[parameter]), selection)
     width = max(1, -(-(stop - start) // count))
     counts, sums = np.zeros(count, np.int64), np.zeros(count)
@@ -87,15 +88,27 @@ def _series(decoded: Decoded, name: str, path: Path) -> Iterator[tuple[Integers,
     """Generation times and values, with NaN for those that are missing or invalid."""
     batch, times = decoded.batch, decoded.stored.times
     tables = [table for table in batch.tables.values() if name in table.column_names]
-    if path or not all(_is_number(table[name].type) for table in tables):
+    columns = [_numbers(table, name) for table in tables]
+    rows = [table["packet"].to_numpy() - batch.first for table in tables]
+    # A packet that matches several siblings is in several tables.
+    if path or any(column is None for column in columns) or (rows and np.bincount(np.concatenate(rows)).max() > 1):
         found = [(row, _number(value, path)) for row, value in batch.values([name]) if value.valid]
         yield times[[row for row, _ in found]], np.array([number for _, number in found], np.float64)
-        return
-    for table in tables:
-        values = table[name].cast(pa.float64(), safe=False).to_numpy()
-        if f"{name}:valid" in table.column_names:
-            values = np.where(table[f"{name}:valid"].fill_null(False).to_numpy(), values, np.nan)
-        yield times[table["packet"].to_numpy() - batch.first], values
+    else:
+        yield from ((times[some], column) for some, column in zip(rows, columns, strict=True) if column is not None)
+
+
+def _numbers(table: pa.Table, name: str) -> Floats | None:
+    """The column, if it has one number for each packet. A label counts as its number."""
+    column, names = table[name], table.column_names
+    if pa.types.is_dictionary(column.type) and f"{name}:raw" in names:
+        column = table[f"{name}:raw"]
+    if not _is_number(column.type):
+        return None
+    values: Floats = column.cast(pa.float64(), safe=False).to_numpy()
+    if f"{name}:valid" in names:
+        return np.where(table[f"{name}:valid"].fill_null(False).to_numpy(), values, np.nan)
+    return values
 
 
 def _is_number(kind: pa.DataType) -> bool:

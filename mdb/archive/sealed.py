@@ -106,11 +106,6 @@ def flush_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def label_counts(stored: Stored) -> dict[int, int]:
-    counts = np.bincount(stored.label_ids)
-    return {int(number): int(counts[number]) for number in np.flatnonzero(counts)}
-
-
 def as_table(stored: Stored) -> pa.Table:
     numbers = (stored.times, stored.sequence_counts, stored.reception_times, stored.label_ids)
     times = pa.array(to_unix(stored.times), pa.timestamp("ns", "UTC"))
@@ -138,7 +133,7 @@ def write_draft(folder: Path, path: str, stored: Stored) -> SealedFile:
         os.fsync(file.fileno())
         file.seek(0)
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return SealedFile(path, stored.key(0), stored.key(-1), len(stored), stored.size, digest, label_counts(stored))
+    return SealedFile(path, stored.key(0), stored.key(-1), len(stored), stored.size, digest, stored.label_counts())
 
 
 def publish(folder: Path, file: SealedFile) -> None:

@@ -75,7 +75,7 @@ def _content_fault(archive: Archive, file: SealedFile) -> str:
                 return "its packets are out of order"
             if _also_recent(archive, file, group):
                 return f"some of its packets are also in {catalog.DATABASE}"
-            counts.update(sealed.label_counts(group))
+            counts.update(group.label_counts())
             ends += (group.key(0), group.key(-1))
     if (ends[:1], ends[-1:], counts.total(), counts) != ([file.first], [file.last], file.packets, file.label_counts):
         return "its packets are not those listed for it"
