@@ -1,9 +1,9 @@
 """XTCE 1.1, 1.2 and 1.3. This package is an `mdb.formats.Format`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from mdb.files import Files
+from mdb.formats import Written
 from mdb.model.database import Database, LoadOptions
 from mdb_xtce.prolog import root_name
 
@@ -16,3 +16,9 @@ def read(paths: Sequence[str], files: Files, options: LoadOptions) -> Database:
     from mdb_xtce.reader.database import read_database
 
     return read_database(paths, files, options)
+
+
+def write(database: Database, version: str | None = None) -> Written:
+    from mdb_xtce.writer.database import write_database
+
+    return write_database(database, version)

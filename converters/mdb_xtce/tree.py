@@ -67,6 +67,10 @@ class Node:
             yield node
             pending.extend(reversed(node.children))
 
+    def outline(self) -> list[object]:
+        """What the element says, for comparing it with another."""
+        return [(part.tag, part.attributes, part.text.strip(), len(part.children)) for part in self.walk()]
+
     def peek(self, *tags: str) -> Node | None:
         """The first child with one of these tags, without counting it as read."""
         for child in self.children:

@@ -4,7 +4,7 @@ from mdb.limits import MAX_PACKET_BYTES
 from mdb.model.alarms import Level
 from mdb.model.containers import Anchor
 from mdb.model.encodings import FloatForm, IntegerForm
-from mdb.model.expressions import Operator
+from mdb.model.expressions import Expression, Literal, Operation, Operator
 
 FORMAT = "xtce"
 
@@ -19,8 +19,9 @@ NOTE = "mdb-xtce:"
 WRAPPER = f"{NOTE}wrapper"  # this space system only holds the top-level ones
 MADE_UP_TYPES = f"{NOTE}madeUpTypes"  # these types had no name
 FAULT = f"{NOTE}fault"
-INITIAL_VALUE = f"{NOTE}initialValue"  # one that the attribute cannot hold
-UNTRIGGERED = f"{NOTE}untriggered"  # the triggers are there only because the schema demands some
+CONCRETE = f"{NOTE}concrete"  # this command is abstract only because of its fault
+MOVED = f"{NOTE}moved"  # markup that the schema refused, and its place
+BIT_ORDER = f"{NOTE}bitOrder"  # whether that attribute "applies" or is "ignored" in this file
 KEPT = f"{NOTE}kept:"  # followed by the key of kept markup that the schema does not allow
 ESCAPED = "application/x-mdb-json-string;"  # before the real MIME type, when the text has characters that XML bans
 
@@ -111,3 +112,13 @@ REFERENCES = {
     "typeRef": ("parameter type", "argument type"),
     "baseType": ("parameter type", "argument type"),
 }
+
+
+def never_negative(expression: Expression) -> bool:
+    """For such a divisor, XTCE's `div` is the floor of the quotient."""
+    match expression:
+        case Literal(float(value) | int(value)):
+            return value >= 0
+        case Operation(Operator.ABS):
+            return True
+    return False

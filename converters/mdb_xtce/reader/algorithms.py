@@ -7,9 +7,8 @@ from mdb_xtce.reader.calibrators import read_postfix
 from mdb_xtce.reader.conditions import finite, guess_literal, read_parameter_ref
 from mdb_xtce.reader.context import Context
 from mdb_xtce.reader.encodings import read_script_text
-from mdb_xtce.reader.index import note
 from mdb_xtce.tree import Fault, Node
-from mdb_xtce.vocabulary import MANDATORY_INPUT, UNTRIGGERED
+from mdb_xtce.vocabulary import MANDATORY_INPUT
 
 
 def read_algorithms(context: Context) -> dict[str, Algorithm]:
@@ -32,8 +31,6 @@ def _math(context: Context, node: Node) -> MathAlgorithm:
     if operation.peek("ThisParameterOperand"):
         expression = rewrite(expression, lambda part: ParameterRef(output) if part == ThisValue() else part)
     triggers = _triggers(context, operation)
-    if note(node, UNTRIGGERED) is not None:
-        triggers = Triggers()
     return MathAlgorithm(expression=expression, output=output, triggers=triggers, **context.describe(node, node.name))
 
 

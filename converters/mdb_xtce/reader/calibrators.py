@@ -9,7 +9,7 @@ from mdb.model.expressions import Expression, Literal, Operation, Operator, This
 from mdb_xtce.reader.conditions import finite, read_condition, read_parameter_ref
 from mdb_xtce.reader.context import Context
 from mdb_xtce.tree import Fault, Node, unsupported
-from mdb_xtce.vocabulary import BINARY_OPERATORS, REVERSED_OPERATORS, UNARY_OPERATORS
+from mdb_xtce.vocabulary import BINARY_OPERATORS, REVERSED_OPERATORS, UNARY_OPERATORS, never_negative
 
 MAX_EXPONENT = 100
 
@@ -34,7 +34,9 @@ def read_calibrators(context: Context, encoding: Node) -> tuple[Calibrator | Non
     except Fault as fault:
         context.report.fault(fault)
         for listing in encoding.each("ContextCalibratorList"):
-            listing.settled = True
+            context.keep(listing)
+        if default_node is not None:
+            context.keep(default_node)
         default = NO_VALUE
     return default, tuple(contexts)
 
@@ -50,7 +52,7 @@ def _calibrator(context: Context, parent: Node) -> Calibrator:
         return NO_VALUE if expression == Literal(None) else Formula(expression)
     except Fault as fault:
         context.report.fault(fault)
-        parent.settled = True
+        context.keep(parent)
         return NO_VALUE
 
 
@@ -130,7 +132,7 @@ def _operate(node: Node, stack: list[_Term]) -> None:
         stack.extend(terms[position] for position in _SHUFFLES[symbol][1])
     elif symbol == "1/x":
         stack.append(apply(Operator.DIVIDE, _Term(Literal(1.0)), *take(1)))
-    elif symbol == "div" and stack and not _never_negative(stack[-1].expression):
+    elif symbol == "div" and stack and not never_negative(stack[-1].expression):
         # The Euclidean quotient rounds up when the divisor is negative.
         dividend, divisor = take(2)
         size = apply(Operator.ABS, divisor)
@@ -144,12 +146,3 @@ def _operate(node: Node, stack: list[_Term]) -> None:
         stack.append(apply(REVERSED_OPERATORS[symbol], *reversed(take(2))))
     else:
         raise Fault(node, f"{symbol!r:.60} is not an operator of XTCE")
-
-
-def _never_negative(expression: Expression) -> bool:
-    match expression:
-        case Literal(float(value)):
-            return value >= 0
-        case Operation(Operator.ABS):
-            return True
-    return False

@@ -72,6 +72,8 @@ def read_condition(context: Context, node: Node) -> Condition:
         return _joined(AllOf, node, [_criterion(context, child) for child in node.each(*CRITERIA, *_TERMS)])
     except Fault as fault:
         context.report.fault(fault)
+        if note(node.peek("CustomAlgorithm") or node, FAULT) is None:
+            context.keep(node)
         node.settled = True
         return Undecidable(fault.message)
 
@@ -192,9 +194,9 @@ def read_quantity(context: Context, node: Node, least: int = 0) -> Quantity:
         raise Fault(value, broken[0].reason)
     if not cases:
         raise Fault(value, "DiscreteLookupList is empty")
-    default = value.integer("defaultValue", -1)
+    default = value.integer("defaultValue") if "defaultValue" in value.attributes else None
     numbers = (number for number, _ in cases)
-    return Lookup(tuple(zip(conditions, numbers, strict=True)), None if default == -1 else default)
+    return Lookup(tuple(zip(conditions, numbers, strict=True)), None if default is None or default < least else default)
 
 
 def finite(node: Node, attribute: str, default: float | None = None) -> float:

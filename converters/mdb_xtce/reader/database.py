@@ -12,6 +12,7 @@ from mdb.model.findings import MdbError
 from mdb.model.items import SpaceSystem
 from mdb.model.types import Parameter
 from mdb_xtce.reader.algorithms import read_algorithms
+from mdb_xtce.reader.bit_order import settle_bit_order
 from mdb_xtce.reader.commands import Commands
 from mdb_xtce.reader.conditions import optional_condition
 from mdb_xtce.reader.containers import Layouts
@@ -49,6 +50,7 @@ def read_database(paths: Sequence[str], files: Files, options: LoadOptions) -> D
             from mdb_xtce.reader.validation import validate
 
             validate(document, report)
+        settle_bit_order(document.root, document.reversed_bits, report)
         index.add_top(document.root, mount)
     index.link_parameters()
     context = Context(index, report)

@@ -26,6 +26,7 @@ class Document:
     root: Node
     namespace: str
     stray: Node | None  # the first element in another namespace than the root
+    reversed_bits: list[Node]  # the encodings with the least significant bit first
 
 
 def parse_xml(text: str, path: str) -> etree._Element:
@@ -66,11 +67,13 @@ class Documents:
         self._elements = self._repeated = self._includes = 0
         self._namespace = ""
         self._stray: Node | None = None
+        self._reversed_bits: list[Node] = []
 
     def load(self, path: str) -> Document:
         root = self._parse(path)
         self._namespace, self._stray, self._open = self._split(root.tag)[0], None, [path]
-        return Document(self._convert(root, path, 1), self._namespace, self._stray)
+        self._reversed_bits = []
+        return Document(self._convert(root, path, 1), self._namespace, self._stray, self._reversed_bits)
 
     def _parse(self, path: str) -> etree._Element:
         data = self._files.read(path)
@@ -95,6 +98,8 @@ class Documents:
         node = Node(tag, dict(element.items()), element.text or "", path, element.sourceline)
         if namespace != self._namespace and self._stray is None and namespace not in _XINCLUDE:
             self._stray = node
+        if node.attributes.get("bitOrder", "").strip().lower() == "leastsignificantbitfirst":
+            self._reversed_bits.append(node)
         if depth > MAX_NESTING:
             raise _too_deep(node.source)
         if len(element):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from mdb.limits import MAX_NESTING
 from mdb.model.expressions import Path
 from mdb.model.names import path_text, suggestion
+from mdb_xtce.reader.moves import undo_moves
 from mdb_xtce.reader.report import Report
 from mdb_xtce.tree import Fault, Node
 from mdb_xtce.vocabulary import MADE_UP_TYPES, WRAPPER
@@ -70,6 +71,7 @@ class Index:
                 self._report.fault(fault)
 
     def _add_system(self, node: Node, parent: str, mount: str) -> None:
+        undo_moves(node, self._report)
         node.read = node.settled = True
         node.name = scope = f"{parent}/{self._own_name(node)}"
         self.systems.setdefault(scope, []).append(node)
@@ -97,13 +99,14 @@ class Index:
         return repaired
 
     def _declare(self, kind: str, node: Node) -> None:
+        undo_moves(node, self._report)
         node.settled = True
         node.name = f"{node.scope}/{self._own_name(node)}"
         names = self._names[kind]
         first = names.setdefault(node.name, node)
         if first is not node:
             advice = "rename or remove one of them"
-            if first.file != node.file and _outline(first) == _outline(node):
+            if first.file != node.file and first.outline() == node.outline():
                 message = f"{kind} {node.name} repeats the one at {first.source}"
                 self._report.inform("xtce-duplicate-name", node, message, advice)
                 return
@@ -233,10 +236,6 @@ class Index:
 def split_last_step(reference: str) -> tuple[str, str | int] | None:
     step = _LAST_STEP.fullmatch(reference)
     return (step[1], step[3] or int(step[2])) if step else None
-
-
-def _outline(node: Node) -> list[object]:
-    return [(part.tag, part.attributes, part.text.strip(), len(part.children)) for part in node.walk()]
 
 
 def _normal(name: str) -> str:

@@ -1,12 +1,10 @@
 """Types of parameters and arguments."""
 
-import math
 import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mdb.limits import MAX_NESTING, MAX_VALUES_PER_PACKET
-from mdb.model.alarms import Interval
 from mdb.model.findings import MdbError
 from mdb.model.items import Annotation
 from mdb.model.sizes import fixed_count
@@ -30,6 +28,7 @@ from mdb.model.types import (
 )
 from mdb.timecodes.scales import epoch_time
 from mdb_xtce.durations import parse_duration
+from mdb_xtce.quantities import whole_numbers
 from mdb_xtce.reader.alarms import read_alarms, read_interval, read_time_unit
 from mdb_xtce.reader.calibrators import read_calibrators
 from mdb_xtce.reader.conditions import finite, read_dimensions, read_parameter_ref
@@ -37,7 +36,7 @@ from mdb_xtce.reader.context import Context
 from mdb_xtce.reader.encodings import read_encoding
 from mdb_xtce.reader.index import ENCODINGS, FAMILIES, note
 from mdb_xtce.tree import Fault, Node, parse_number
-from mdb_xtce.vocabulary import FAULT, FORMAT, INITIAL_VALUE, NAMED_EPOCHS, ORIGINAL, REFERENCE
+from mdb_xtce.vocabulary import FAULT, FORMAT, NAMED_EPOCHS, ORIGINAL, REFERENCE
 
 _SCALARS: dict[str, type[ScalarType]] = {
     "Integer": IntegerType,
@@ -158,7 +157,7 @@ def _too_deep(node: Node) -> Fault:
 def _initial_value(node: Node, family: str) -> str | None:
     text = node.get("initialValue")
     if text is None:
-        return note(node, INITIAL_VALUE)
+        return None
     if family == "Integer" and isinstance(number := parse_number(text), int):
         return str(number)
     if family == "RelativeTime" and (seconds := parse_duration(text)) is not None:
@@ -186,7 +185,7 @@ def _scalar_fields(context: Context, node: Node, family: str) -> dict[str, Any]:
         fields["true_label"] = node.get("oneStringValue", "True")
         fields["false_label"] = node.get("zeroStringValue", "False")
     elif family == "String" and (length := node.child("SizeRangeInCharacters")):
-        fields["length"] = _whole(read_interval(length))
+        fields["length"] = whole_numbers(read_interval(length))
     elif family == "AbsoluteTime":
         fields |= _epoch(context, node)
     fields["alarm"], fields["context_alarms"] = read_alarms(context, node, family, fields.get("labels", ()))
@@ -218,18 +217,8 @@ def _number_fields(node: Node, family: str, calibrated: bool) -> dict[str, Any]:
     if family == "Integer":
         fields["signed"] = node.flag("signed", True)
         if raw or not calibrated:
-            fields["valid_ranges"] = tuple(map(_whole, fields["valid_ranges"]))
+            fields["valid_ranges"] = tuple(map(whole_numbers, fields["valid_ranges"]))
     return fields
-
-
-def _whole(interval: Interval) -> Interval:
-    """The same integers, with both ends included."""
-    low, high = interval.low, interval.high
-    if low is not None and math.isfinite(low):
-        low = math.ceil(low) if interval.low_inclusive else math.floor(low) + 1
-    if high is not None and math.isfinite(high):
-        high = math.floor(high) if interval.high_inclusive else math.ceil(high) - 1
-    return Interval(low, high)
 
 
 def _epoch(context: Context, node: Node) -> dict[str, Any]:

@@ -1,0 +1,153 @@
+"""References to values, the conditions on them, and the sizes that follow from them.
+
+The schema has a second family of these for commands, which `commanding` chooses.
+"""
+
+import copy
+
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Dynamic, Holds, Quantity, Undecidable
+from mdb.model.expressions import ArgumentRef, ParameterRef, Scalar
+from mdb.model.names import path_text
+from mdb.model.traversal import nodes
+from mdb.model.types import BooleanType, IntegerType, type_at
+from mdb_xtce.quantities import shifted
+from mdb_xtce.vocabulary import ARGUMENT_PREFIX
+from mdb_xtce.writer.context import Context, with_fault
+from mdb_xtce.writer.markup import Element, Inexpressible, Value, listing, tag, unless
+
+Reference = ParameterRef | ArgumentRef
+
+
+def reference_attributes(context: Context, reference: Reference) -> dict[str, Value | None]:
+    calibrated = unless(reference.calibrated, True)
+    if isinstance(reference, ArgumentRef):
+        return {"parameterRef": ARGUMENT_PREFIX + _argument_name(reference), "useCalibratedValue": calibrated}
+    name, instance = context.member_reference(reference), unless(reference.instance, 0)
+    return {"parameterRef": name, "instance": instance, "useCalibratedValue": calibrated}
+
+
+def write_reference(context: Context, name: str, reference: Reference, **more: Value | None) -> Element:
+    return tag(name, **reference_attributes(context, reference), **more)
+
+
+def _argument_name(reference: ArgumentRef) -> str:
+    return reference.argument + path_text(reference.path)
+
+
+def _operand(context: Context, reference: Reference, commanding: bool) -> Element:
+    if commanding and isinstance(reference, ArgumentRef):
+        calibrated = unless(reference.calibrated, True)
+        return tag("ArgumentInstanceRef", argumentRef=_argument_name(reference), useCalibratedValue=calibrated)
+    return write_reference(context, "ParameterInstanceRef", reference)
+
+
+def write_condition(
+    context: Context, name: str, condition: Condition | None, commanding: bool = False
+) -> Element | None:
+    if condition is None:
+        return None
+    reason = next((part.reason for part in nodes(condition, Undecidable)), None)
+    if reason is None:
+        try:
+            return tag(name, _criteria(context, _flattened(condition), commanding))
+        except Inexpressible as error:
+            reason = context.disabled(error)
+    return tag(name, with_fault(tag("CustomAlgorithm", name="undecidable"), reason))
+
+
+def _flattened(condition: Condition) -> Condition:
+    """The schema has no group of one, and none directly in another of its kind."""
+    if not isinstance(condition, AllOf | AnyOf):
+        return condition
+    kind, terms = type(condition), list[Condition]()
+    for part in map(_flattened, condition.conditions):
+        terms += part.conditions if isinstance(part, kind) else [part]
+    return terms[0] if len(terms) == 1 else kind(tuple(terms))
+
+
+def _criteria(context: Context, condition: Condition, commanding: bool) -> Element:
+    terms = condition.conditions if isinstance(condition, AllOf) else (condition,)
+    simple = [term for term in terms if isinstance(term, Comparison) and isinstance(term.right, Scalar)]
+    if len(simple) != len(terms) or not terms:
+        return tag("BooleanExpression", _term(context, condition, commanding))
+    comparisons = [_comparison(context, term, commanding) for term in simple]
+    return comparisons[0] if len(comparisons) == 1 else tag("ComparisonList", *comparisons)
+
+
+def _comparison(context: Context, comparison: Comparison, commanding: bool) -> Element:
+    operator, value = unless(comparison.operator.value, "=="), _literal(context, comparison)
+    if commanding:
+        return tag("Comparison", _operand(context, comparison.left, True), comparisonOperator=operator, value=value)
+    return write_reference(context, "Comparison", comparison.left, comparisonOperator=operator, value=value)
+
+
+def _term(context: Context, condition: Condition, commanding: bool) -> Element:
+    if isinstance(condition, Comparison):
+        if isinstance(condition.right, Reference):
+            right = _operand(context, condition.right, commanding)
+        else:
+            right = tag("Value", text=_literal(context, condition))
+        operator = tag("ComparisonOperator", text=condition.operator.value)
+        return tag("Condition", _operand(context, condition.left, commanding), operator, right)
+    if isinstance(condition, Holds | Undecidable) or not condition.conditions:
+        raise Inexpressible("a condition that is not made of comparisons")
+    name = "ANDedConditions" if isinstance(condition, AllOf) else "ORedConditions"
+    return tag(name, *(_term(context, part, commanding) for part in condition.conditions))
+
+
+def _literal(context: Context, comparison: Comparison) -> Value:
+    """As the type of the value spells it."""
+    left, value = comparison.left, comparison.right
+    assert isinstance(value, Scalar)
+    if isinstance(left, ArgumentRef):
+        holder = context.arguments.get(left.argument)
+        data_type = holder and type_at(holder.type, left.path)
+    else:
+        data_type = type_at(context.database.parameters[left.parameter].type, left.path)
+    if isinstance(value, bool) and isinstance(data_type, BooleanType):
+        if not left.calibrated and data_type.encoding:
+            return int(value)
+        if data_type.true_label.strip().lower() != data_type.false_label.strip().lower():
+            return data_type.true_label if value else data_type.false_label
+    if isinstance(data_type, IntegerType) and isinstance(value, bool | float) and float(value).is_integer():
+        return int(value)
+    return value
+
+
+def write_quantity(
+    context: Context, name: str, quantity: Quantity, commanding: bool = False, **attributes: Value | None
+) -> Element:
+    if isinstance(quantity, int):
+        return tag(name, tag("FixedValue", text=quantity), **attributes)
+    if isinstance(quantity, Dynamic):
+        adjusted = (quantity.slope, quantity.intercept) != (1, 0)
+        adjustment = tag("LinearAdjustment", slope=quantity.slope, intercept=quantity.intercept) if adjusted else None
+        return tag(
+            name, tag("DynamicValue", _operand(context, quantity.reference, commanding), adjustment), **attributes
+        )
+    lookup = tag("DiscreteLookupList", defaultValue=quantity.default)
+    for condition, number in quantity.cases:
+        case = write_condition(context, "DiscreteLookup", condition, commanding)
+        assert case is not None
+        case.set("value", str(number))
+        lookup.append(case)
+    return tag(name, context.schema.offer(lookup, lambda: _with_default(lookup), equivalent=True), **attributes)
+
+
+def _with_default(lookup: Element) -> Element:
+    """XTCE 1.3 demands a default. No size or count can be this one."""
+    stand_in = copy.deepcopy(lookup)
+    stand_in.set("defaultValue", "-2")
+    return stand_in
+
+
+def write_dimensions(context: Context, counts: tuple[Quantity, ...], commanding: bool) -> Element | None:
+    dimensions = [
+        tag(
+            "Dimension",
+            write_quantity(context, "StartingIndex", 0),
+            write_quantity(context, "EndingIndex", shifted(count, -1), commanding),
+        )
+        for count in counts
+    ]
+    return listing("DimensionList", dimensions)

@@ -1,0 +1,140 @@
+"""Making each item pass the official schema.
+
+The writer first spells an item exactly. Whatever the schema then refuses moves to the item's ancillary data, from
+where the reader puts it back, and a stand-in takes its place if one was offered.
+"""
+
+import copy
+import functools
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from lxml import etree
+
+from mdb.model.findings import Severity
+from mdb.model.items import Ancillary
+from mdb_xtce.schema import item_schema_document
+from mdb_xtce.vocabulary import MOVED
+from mdb_xtce.writer.markup import REPLACED, Element, add_ancillary, tag
+
+_ATTRIBUTE = re.compile(r"Element '[^']*', attribute '([^']*)'")
+
+Reporter = Callable[[Severity, str, str, str], None]  # severity, code, message, advice
+
+
+class _StandIn(NamedTuple):
+    make: Callable[[], Element]
+    whole: bool
+    equivalent: bool
+
+
+class _Refusal(NamedTuple):
+    element: Element
+    attribute: str | None
+
+
+@functools.cache
+def _schema_text(version: str) -> bytes:
+    return etree.tostring(item_schema_document(version))
+
+
+class Conformity:
+    def __init__(self, version: str, report: Reporter) -> None:
+        self._version = version
+        self._schema = etree.XMLSchema(etree.fromstring(_schema_text(version)))
+        self._report = report
+        self._stand_ins: dict[Element, _StandIn] = {}
+
+    def offer(
+        self, exact: Element, make: Callable[[], Element], whole: bool = False, equivalent: bool = False
+    ) -> Element:
+        """Names what replaces `exact` if the schema refuses it, or with `whole`, anything in it."""
+        self._stand_ins[exact] = _StandIn(make, whole, equivalent)
+        return exact
+
+    def accepts(self, item: Element) -> bool:
+        return not self._check(item)[0]
+
+    def enforce(self, item: Element) -> Element:
+        for element in item.iter():
+            if element.attrib.pop(REPLACED, None) is not None:
+                message = f"{element.tag} holds a character that XML cannot, which becomes U+FFFD"
+                self._report(Severity.WARNING, "xtce-write-character", message, "remove the control character")
+        moves: list[Element] = []
+        while True:
+            refusals, names = self._check(item)
+            made = [self._move(item, refusal) for refusal in refusals if _can_move(item, refusal)]
+            if not made:
+                break
+            moves += made
+        for name in names:
+            message = f"the schema of XTCE {self._version} cannot spell {name!r:.200}, which is written all the same"
+            self._report(Severity.WARNING, "xtce-write-name", message, "rename it if the file must pass the schema")
+        if refusals:
+            message = f"this {item.tag} does not pass the schema of XTCE {self._version}"
+            self._report(Severity.WARNING, "xtce-write-invalid", message, "run `mdb validate` on the written file")
+        for move in moves:
+            add_ancillary(item, Ancillary(MOVED, etree.tostring(move, encoding="unicode")))
+        return item
+
+    def _check(self, item: Element) -> tuple[list[_Refusal], list[str]]:
+        """What the schema refuses, and apart from that, the names that it cannot spell."""
+        if self._schema.validate(item):
+            return [], []
+        refusals: dict[_Refusal, None] = {}
+        names: dict[_Refusal, str] = {}
+        for error in self._schema.error_log:
+            if error.type_name == "SCHEMAV_CVC_IDC" and "Duplicate" not in error.message:
+                continue  # follows from a name that was refused
+            found = _ATTRIBUTE.match(error.message)
+            refusal = _Refusal(item.getroottree().xpath(error.path or "/*")[0], found[1] if found else None)
+            if error.type_name == "SCHEMAV_CVC_PATTERN_VALID":
+                names[refusal] = (refusal.element.get(found[1]) if found else refusal.element.text) or ""
+            elif refusal not in names:
+                refusals[self._widened(refusal)] = None
+        return list(refusals), list(dict.fromkeys(names.values()))
+
+    def _widened(self, refusal: _Refusal) -> _Refusal:
+        for element in reversed(list(_lineage(refusal.element))):
+            if element in self._stand_ins and self._stand_ins[element].whole:
+                return _Refusal(element, None)
+        return refusal
+
+    def _move(self, item: Element, refusal: _Refusal) -> Element:
+        element, attribute = refusal
+        parent, stand_in = element.getparent(), None
+        if attribute is not None or parent is None:
+            value = element.attrib.pop(attribute or "")
+            move = tag("Move", path=_path(item, element), attribute=attribute, value=value)
+            what = f"the {attribute} of {element.tag}"
+        else:
+            move, what = tag("Move", path=_path(item, parent), index=parent.index(element)), str(element.tag)
+            stand_in = self._stand_ins.pop(element, None)
+            replacement = stand_in and stand_in.make()
+            if replacement is not None:
+                element.addprevious(replacement)
+            move.extend([element] if replacement is None else [element, copy.deepcopy(replacement)])
+        severity = Severity.INFO if stand_in and stand_in.equivalent else Severity.WARNING
+        seen = "do not see it" if stand_in is None else "see " + ("its equal" if stand_in.equivalent else "a stand-in")
+        message = (
+            f"XTCE {self._version} does not allow {what} as it is, so it goes in ancillary data; other tools {seen}"
+        )
+        self._report(severity, "xtce-write-moved", message, "mdb reads it back from there")
+        return move
+
+
+def _lineage(element: Element) -> Iterator[Element]:
+    yield element
+    yield from element.iterancestors()
+
+
+def _can_move(item: Element, refusal: _Refusal) -> bool:
+    """Not the item itself, nor a part of something that has just moved."""
+    if refusal.element is item:
+        return refusal.attribute is not None
+    return any(ancestor is item for ancestor in refusal.element.iterancestors())
+
+
+def _path(item: Element, element: Element) -> str:
+    return "" if element is item else item.getroottree().getelementpath(element)

@@ -1,0 +1,138 @@
+"""The passes of a writing, in order."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
+
+from lxml import etree
+
+from mdb.formats import Written
+from mdb.model.commands import CommandContainer
+from mdb.model.database import Database
+from mdb.model.findings import MdbError, Severity
+from mdb.model.items import Ancillary, Item, SpaceSystem
+from mdb.model.types import Parameter
+from mdb_xtce.vocabulary import BIT_ORDER, MADE_UP_TYPES, NAMESPACES, WRAPPER
+from mdb_xtce.writer.algorithms import write_algorithm
+from mdb_xtce.writer.commands import write_command
+from mdb_xtce.writer.conditions import write_condition
+from mdb_xtce.writer.containers import write_container, write_layout
+from mdb_xtce.writer.context import Context
+from mdb_xtce.writer.markup import Element, add_ancillary, child_of, insert, tag, unless
+from mdb_xtce.writer.types import Types
+
+ItemT = TypeVar("ItemT", bound=Item)
+
+VERSIONS = ("1.2", "1.3")
+_WRAPPER_NAME = "Mission"
+_TELEMETRY, _COMMANDS = "TelemetryMetaData", "CommandMetaData"
+
+_Sets = dict[tuple[str, str, str], list[Element]]  # by space system, side and the set's tag
+
+
+def write_database(database: Database, version: str | None = None) -> Written:
+    version = version or VERSIONS[0]
+    if version not in VERSIONS:
+        raise MdbError(f"XTCE {version} cannot be written; the versions are {' and '.join(VERSIONS)}")
+    systems = _systems(database)
+    tops = [name for name in systems if name.count("/") == 1]
+    context = Context(database, version, wrapped=len(tops) != 1)
+    types = Types(context)
+    sets = _sets(context, types)
+    elements = {name: _system(context, types, system) for name, system in systems.items()}
+    for (system, side, name), members in sets.items():
+        child_of(child_of(elements[system], side), name)[:0] = members
+    root = elements[tops[0]] if len(tops) == 1 else _wrapper(context, len(tops))
+    for name, element in elements.items():
+        if element is not root:
+            elements.get(name.rpartition("/")[0], root).append(element)
+    if context.reverses_bits:
+        add_ancillary(root, Ancillary(BIT_ORDER, "applies"))
+    return Written(_serialised(root, version), tuple(context.findings))
+
+
+def _systems(database: Database) -> dict[str, SpaceSystem]:
+    """Every space system that holds anything, each after its parent."""
+    holders = (database.parameters, database.containers, database.algorithms, database.commands)
+    others = (database.command_containers, database.parameter_types, database.argument_types)
+    names = [*database.systems, *{name.rpartition("/")[0]: None for items in (*holders, *others) for name in items}]
+    systems: dict[str, SpaceSystem] = {}
+    for name in names:
+        if not name:
+            raise MdbError("XTCE cannot hold an item that is in no space system")
+        parts = name.split("/")
+        for level in ("/".join(parts[:length]) for length in range(2, len(parts) + 1)):
+            systems.setdefault(level, database.systems.get(level) or SpaceSystem(name=level))
+    return systems
+
+
+def _sets(context: Context, types: Types) -> _Sets:
+    database = context.database
+    sets: _Sets = defaultdict(list)
+
+    def fill(side: str, name: str, items: Iterable[ItemT], write: Callable[[ItemT], Element | None]) -> None:
+        for item in items:
+            with context.writing(item, item.system):
+                if (element := write(item)) is not None:
+                    sets[item.system, side, name].append(context.schema.enforce(element))
+
+    own = {command.container.name: command.container for command in database.commands.values() if command.container}
+    shared = [layout for layout in database.command_containers.values() if own.get(layout.name) != layout]
+    types.write_listed()
+    fill(_TELEMETRY, "ParameterSet", database.parameters.values(), partial(_parameter, context, types))
+    fill(_TELEMETRY, "ContainerSet", database.containers.values(), partial(write_container, context))
+    fill(_TELEMETRY, "AlgorithmSet", database.algorithms.values(), partial(write_algorithm, context))
+    fill(_COMMANDS, "MetaCommandSet", database.commands.values(), partial(write_command, context, types))
+    fill(_COMMANDS, "CommandContainerSet", shared, partial(_shared_layout, context))
+    for item in (*database.tables.values(), *database.events.values()):
+        with context.writing(item, item.system):
+            context.lost(f"this {type(item).__name__.lower()}")
+    for (system, commanding), written in types.written.items():
+        sets[(system, _COMMANDS, "ArgumentTypeSet") if commanding else (system, _TELEMETRY, "ParameterTypeSet")] = (
+            written
+        )
+    return sets
+
+
+def _parameter(context: Context, types: Types, parameter: Parameter) -> Element:
+    validity = write_condition(context, "ValidityCondition", parameter.valid_when)
+    data_source = unless(parameter.data_source, "telemetered")
+    reference = types.reference(parameter.type, parameter.short_name, commanding=False)
+    element = tag(
+        "Parameter", name=parameter.short_name, parameterTypeRef=reference, initialValue=parameter.initial_value
+    )
+    if validity is not None or data_source:
+        insert(element, tag("ParameterProperties", validity, dataSource=data_source))
+    return context.describe(element, parameter)
+
+
+def _shared_layout(context: Context, layout: CommandContainer) -> Element:
+    return write_layout(context, layout, layout.short_name, layout.base, shared=True)
+
+
+def _system(context: Context, types: Types, system: SpaceSystem) -> Element:
+    """Without its members, which have each passed the schema already."""
+    with context.writing(system, system.name):
+        element = context.describe(tag("SpaceSystem", name=system.short_name), system)
+        if names := types.made_up.get(system.name):
+            add_ancillary(element, Ancillary(MADE_UP_TYPES, " ".join(names)))
+        return context.schema.enforce(element)
+
+
+def _wrapper(context: Context, tops: int) -> Element:
+    if tops:
+        message = f"a file has one top space system, so the {tops} are put under /{_WRAPPER_NAME}"
+        advice = "mdb takes it off again; other tools have it in every qualified name"
+        context.report(Severity.INFO, "xtce-write-wrapped", message, advice)
+    element = tag("SpaceSystem", name=_WRAPPER_NAME)
+    add_ancillary(element, Ancillary(WRAPPER))
+    return element
+
+
+def _serialised(root: Element, version: str) -> bytes:
+    namespace, instance = NAMESPACES[version], "http://www.w3.org/2001/XMLSchema-instance"
+    root.set("xmlns", namespace)  # as a plain attribute, which spares renaming every element
+    root.set(f"{{{instance}}}schemaLocation", f"{namespace} {namespace.replace('http:', 'https:')}/SpaceSystem.xsd")
+    etree.indent(root)
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + etree.tostring(root, encoding="utf-8") + b"\n"

@@ -1,0 +1,232 @@
+"""Types of parameters and arguments."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+from mdb.model.encodings import BinaryEncoding
+from mdb.model.expressions import ParameterRef
+from mdb.model.items import Ancillary, Item
+from mdb.model.types import (
+    AbsoluteTimeType,
+    AggregateType,
+    ArrayType,
+    BinaryType,
+    BooleanType,
+    DataType,
+    EnumeratedType,
+    FaultyType,
+    FloatType,
+    IntegerType,
+    RelativeTimeType,
+    ScalarType,
+    StringType,
+    Unit,
+)
+from mdb_xtce.durations import format_duration
+from mdb_xtce.tree import parse_number
+from mdb_xtce.vocabulary import FORMAT, KEPT, ORIGINAL, REFERENCE, TIME_UNITS
+from mdb_xtce.writer.alarms import write_alarms, write_interval, write_valid_ranges
+from mdb_xtce.writer.calibrators import write_calibrators
+from mdb_xtce.writer.conditions import write_dimensions, write_reference
+from mdb_xtce.writer.context import Context, with_fault
+from mdb_xtce.writer.encodings import write_encoding
+from mdb_xtce.writer.markup import Element, Inexpressible, Value, add_ancillary, listing, tag, unless
+
+_NOTHING = BinaryType(encoding=BinaryEncoding(size=0), initial_value="")
+_UNITS = {
+    "1.2": {TIME_UNITS[word.lower()]: word for word in ("seconds", "picoSeconds", "days", "months", "years")},
+    "1.3": {seconds: word for word, seconds in TIME_UNITS.items()},
+}
+
+
+class Types:
+    """Writes each type once. One that the database does not list gets a name after its first user."""
+
+    def __init__(self, context: Context) -> None:
+        self.written: dict[tuple[str, bool], list[Element]] = defaultdict(list)  # by space system and `commanding`
+        self.made_up: dict[str, list[str]] = defaultdict(list)  # by space system
+        self._context = context
+        self._listed = {False: context.database.parameter_types, True: context.database.argument_types}
+        self._taken = {*self._listed[False], *self._listed[True]}
+        self._unlisted: dict[tuple[str, bool, DataType], str] = {}
+
+    def write_listed(self) -> None:
+        for commanding, types in self._listed.items():
+            for name, data_type in types.items():
+                self._write(name, data_type, commanding, data_type)
+
+    def reference(self, data_type: DataType, user: str, commanding: bool) -> str:
+        context = self._context
+        if isinstance(data_type, FaultyType) and (unresolved := data_type.annotation(FORMAT, REFERENCE)):
+            return unresolved
+        listed = self._listed[commanding].get(data_type.name) or self._listed[not commanding].get(data_type.name)
+        if listed is data_type or listed == data_type:
+            return context.reference(data_type.name)
+        key = context.scope, commanding, data_type
+        if key not in self._unlisted:
+            self._unlisted[key] = name = self._new_name(data_type.short_name or f"{user}_Type")
+            if not data_type.name:
+                self.made_up[context.scope].append(name.rpartition("/")[2])
+            self._write(name, data_type, commanding, context.item)
+        return context.reference(self._unlisted[key])
+
+    def _new_name(self, wanted: str) -> str:
+        stem = name = f"{self._context.scope}/{re.sub(r'[^A-Za-z0-9_-]', '_', wanted)}"
+        if name in self._taken:
+            name = f"{stem}_{len(self._taken)}"
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name
+
+    def _write(self, name: str, data_type: DataType, commanding: bool, blamed: Item) -> None:
+        context = self._context
+        system, _, short_name = name.rpartition("/")
+        with context.writing(blamed, system):
+            try:
+                element = self._element(short_name, data_type, commanding)
+            except Inexpressible as error:
+                element = self._faulty(short_name, FaultyType(reason=context.disabled(error)), commanding)
+            self.written[system, commanding].append(context.schema.enforce(element))
+
+    def _element(self, name: str, data_type: DataType, commanding: bool) -> Element:
+        context = self._context
+        if isinstance(data_type, FaultyType):
+            return self._faulty(name, data_type, commanding)
+        attributes: dict[str, Value | None] = {}
+        if isinstance(data_type, ArrayType):
+            attributes["arrayTypeRef"] = self.reference(data_type.element, f"{name}_Element", commanding)
+            parts: list[Element | None] = [_dimensions(context, data_type, commanding)]
+        elif isinstance(data_type, AggregateType):
+            parts = [self._members(data_type, commanding)]
+        elif isinstance(data_type, AbsoluteTimeType | RelativeTimeType):
+            parts = [*_time_parts(context, data_type), *write_alarms(context, data_type)]
+        else:
+            attributes = _attributes(data_type)
+            parts = [*_scalar_parts(context, data_type, commanding), *write_alarms(context, data_type)]
+        element_name = self._tag(type(data_type).__name__.removesuffix("Type"), commanding)
+        element = tag(element_name, *parts, name=name, **attributes, initialValue=_initial_value(data_type))
+        return context.describe(element, data_type)
+
+    def _tag(self, family: str, commanding: bool) -> str:
+        if commanding and (family, self._context.version) == ("RelativeTime", "1.2"):
+            return "RelativeTimeAgumentType"  # so spelt in the schema
+        return f"{family}{'Argument' if commanding else 'Parameter'}Type"
+
+    def _faulty(self, name: str, data_type: FaultyType, commanding: bool) -> Element:
+        """The original if the schema allows it, since another tool may know it. Else a type with no encoding."""
+        context, original = self._context, data_type.annotation(FORMAT, ORIGINAL)
+        stand_in = with_fault(tag(self._tag("Binary", commanding), name=name), data_type.reason)
+        if original is not None:
+            element = context.fragment(original)
+            element.set("name", name)
+            if context.schema.accepts(element) and str(element.tag).endswith("ParameterType") != commanding:
+                return element
+            add_ancillary(stand_in, Ancillary(KEPT + ORIGINAL, original))
+        return context.describe(stand_in, data_type)
+
+    def _members(self, data_type: AggregateType, commanding: bool) -> Element:
+        def filler() -> Element:
+            return tag("MemberList", tag("Member", name="empty", typeRef=self.reference(_NOTHING, "Empty", commanding)))
+
+        members = tag("MemberList")
+        for member in data_type.members:
+            reference = self.reference(member.type, member.name, commanding)
+            element = tag("Member", name=member.name, typeRef=reference, initialValue=member.initial_value)
+            members.append(self._context.describe(element, member))
+        return self._context.schema.offer(members, filler, equivalent=True)
+
+
+def _dimensions(context: Context, data_type: ArrayType, commanding: bool) -> Element | None:
+    if data_type.dimensions:
+        return write_dimensions(context, data_type.dimensions, commanding)
+    # As in XTCE 1.1, the entries give the sizes.
+    stand_in = write_dimensions(context, (1,), commanding)
+    assert stand_in is not None
+    return context.schema.offer(tag("DimensionList"), lambda: stand_in, equivalent=True)
+
+
+def _initial_value(data_type: DataType) -> str | None:
+    text = data_type.initial_value
+    if isinstance(data_type, RelativeTimeType) and text is not None and (seconds := parse_number(text)) is not None:
+        return format_duration(seconds)
+    return text
+
+
+def _attributes(data_type: ScalarType) -> dict[str, Value | None]:
+    if isinstance(data_type, IntegerType):
+        return {"signed": data_type.signed, "sizeInBits": data_type.bits}
+    if isinstance(data_type, FloatType):
+        return {"sizeInBits": data_type.bits}
+    if isinstance(data_type, BooleanType):
+        one, zero = unless(data_type.true_label, "True"), unless(data_type.false_label, "False")
+        return {"oneStringValue": one, "zeroStringValue": zero}
+    return {}
+
+
+def _scalar_parts(context: Context, data_type: ScalarType, commanding: bool) -> list[Element | None]:
+    parts = [listing("UnitSet", list(map(_unit, data_type.units))), _encoding(context, data_type, commanding)]
+    if isinstance(data_type, IntegerType | FloatType):
+        parts.append(write_valid_ranges(context, data_type, commanding))
+    elif isinstance(data_type, EnumeratedType):
+        parts.append(_labels(context, data_type))
+    elif isinstance(data_type, StringType) and data_type.length:
+        parts.append(write_interval("SizeRangeInCharacters", data_type.length))
+    return parts
+
+
+def _encoding(context: Context, data_type: ScalarType, commanding: bool) -> Element | None:
+    if data_type.valid_ranges and not isinstance(data_type, IntegerType | FloatType):
+        raise Inexpressible("a valid range on what is not a number")
+    calibrators = write_calibrators(context, data_type)
+    if data_type.encoding is None:
+        if calibrators:
+            context.lost("a calibrator on a value that has no encoding")
+        return None
+    element = write_encoding(context, data_type.encoding, commanding)
+    element.extend(calibrators)
+    return element
+
+
+def _unit(unit: Unit) -> Element:
+    power, factor, form = unless(unit.power, 1), unless(unit.factor, "1"), unless(unit.form, "calibrated")
+    return tag("Unit", text=unit.text, description=unit.description or None, power=power, factor=factor, form=form)
+
+
+def _labels(context: Context, data_type: EnumeratedType) -> Element:
+    labels = (
+        tag(
+            "Enumeration",
+            value=one.value,
+            maxValue=one.max_value,
+            label=one.label,
+            shortDescription=one.summary or None,
+        )
+        for one in data_type.labels
+    )
+    # A value with no label has its number for one, so this changes nothing.
+    filler = tag("EnumerationList", tag("Enumeration", value=0, label="0"))
+    return context.schema.offer(tag("EnumerationList", *labels), lambda: filler, equivalent=not data_type.labels)
+
+
+def _time_parts(context: Context, data_type: AbsoluteTimeType | RelativeTimeType) -> list[Element | None]:
+    if data_type.units:
+        context.lost("the units of a time")
+    if data_type.unit_seconds not in _UNITS[context.version]:
+        unit = data_type.unit_seconds
+        data_type = replace(data_type, scale=data_type.scale * unit, offset=data_type.offset * unit, unit_seconds=1)
+    encoding = _encoding(context, data_type, commanding=False)
+    if encoding is not None:
+        units = unless(_UNITS[context.version][data_type.unit_seconds], "seconds")
+        scale, offset = unless(data_type.scale, 1), unless(data_type.offset, 0)
+        encoding = tag("Encoding", encoding, units=units, scale=scale, offset=offset)
+    if isinstance(data_type, RelativeTimeType):
+        return [encoding]
+    if isinstance(data_type.epoch, ParameterRef):
+        return [encoding, tag("ReferenceTime", write_reference(context, "OffsetFrom", data_type.epoch))]
+    if data_type.leap_seconds != (data_type.epoch != "UNIX"):
+        raise Inexpressible(
+            f"a time from {data_type.epoch} {'with' if data_type.leap_seconds else 'without'} leap seconds"
+        )
+    return [encoding, tag("ReferenceTime", tag("Epoch", text=data_type.epoch))]
