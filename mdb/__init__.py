@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from mdb.archive.public import Archive as Archive
     from mdb.checks import check as check
     from mdb.decode.decoder import Decoder as Decoder
     from mdb.decode.results import Batch as Batch
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from mdb.timecodes.scales import Instant as Instant
 else:
     _EXPORTS = {
+        "mdb.archive.public": ["Archive"],
         "mdb.checks": ["check"],
         "mdb.formats": ["Written"],
         "mdb.ingest.config": ["load_config"],

@@ -7,9 +7,9 @@ import json
 import posixpath
 import re
 import secrets
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 import pyarrow as pa
@@ -17,16 +17,23 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from mdb.archive.decoding import Decoded
-from mdb.archive.sealed import GROUP_BYTES, day_name
+from mdb.archive.records import Span
+from mdb.archive.sealed import day_name
 from mdb.archive.storage import address_of, file_system
-from mdb.decode.results import Status
+from mdb.decode.results import Batch, Status
 from mdb.model.findings import MdbError
+from mdb.output.parquet_files import parquet_options, storable
+from mdb.output.tables import file_stem
+from mdb.packets import Integers
+
+PENDING_BYTES = 2**27  # of all containers; past that the largest is written
+_BYTES_PER_ARRAY = 500  # what Arrow needs to describe a column, however short
 
 # Readers of data sets skip names that begin with an underscore or a dot.
 _NOTES = "_mdb"
 _JOB = f"{_NOTES}/job.json"
 _SUCCESS = "_SUCCESS"
-_OURS = re.compile(r"(?:part|done)-(?P<task>[0-9a-f]{24})\.(?:parquet|json)|\..+\.[0-9a-f]{16}\.part")
+_OURS = re.compile(r"(?:part|done)-(?P<task>[0-9a-f]{24})(?:-\d+\.parquet|\.json)|\..+\.[0-9a-f]{16}\.part")
 
 
 class DataSet:
@@ -34,17 +41,15 @@ class DataSet:
         self.address = address_of(place)
         self._system, self._folder = file_system(self.address)
 
-    def prepare(self, identity: Mapping[str, object], tasks: Collection[str]) -> dict[str, tuple[int, int]]:
-        """The tasks that are already done, with their counts. What other tasks wrote is deleted."""
+    def prepare(self, identity: Mapping[str, object], span: Span, tasks: Collection[str]) -> dict[str, tuple[int, int]]:
+        """The tasks that are already done, with their counts. What other tasks wrote is out of date, and deleted."""
         with self._clear_errors():
             paths = self._paths()
             if _JOB in paths:
-                if differing := [key for key, value in self._read(_JOB).items() if identity.get(key) != value]:
-                    raise MdbError(f"{self.address}: holds a result with another {differing[0]}; name a new folder")
+                self._check_same_job(identity, span)
             elif any(not _OURS.fullmatch(posixpath.basename(path)) for path in paths):
                 raise MdbError(f"{self.address}: not empty, and not made by reprocessing; name a new folder")
-            else:
-                self._write(_JOB, json.dumps(identity, indent=1))
+            self._write(_JOB, json.dumps({**identity, "start": span.low.time, "stop": span.high.time}, indent=1))
             if _SUCCESS in paths:
                 self._system.delete_file(f"{self._folder}/{_SUCCESS}")
             done = {task: self._read(_note(task)) for task in tasks if _note(task) in paths}
@@ -60,21 +65,41 @@ class DataSet:
     def write(self, task: str, results: Iterable[Decoded]) -> tuple[int, int]:
         """One day's packets. Says how many there were, and how many of them did not decode in full."""
         packets = faulty = 0
-        parts: dict[str, _Part] = {}
+        files: list[str] = []
+        pending: dict[str, list[pa.Table]] = {}
+        sizes = Counter[str]()
+
+        def flush(folder: str) -> None:
+            files.append(f"{folder}/part-{task}-{len(files):04}.parquet")
+            table = storable(pa.concat_tables(pending.pop(folder)))
+            del sizes[folder]
+            with self._replacing(files[-1]) as file:
+                pq.write_table(table, file, **parquet_options(table.schema))
+
         with self._clear_errors():
-            with contextlib.ExitStack() as files:
-                for decoded in results:
-                    packets += len(decoded)
-                    faulty += int(np.count_nonzero(decoded.batch.statuses != Status.DECODED))
-                    day = day_name(decoded.stored.key(0).time)
-                    for container, table in _tables(decoded):
-                        path = f"{_folder_name(container)}/{day}/part-{task}.parquet"
-                        if path not in parts:
-                            parts[path] = _Part(files.enter_context(self._replacing(path)), table.schema)
-                            files.callback(parts[path].close)
-                        parts[path].add(table)
-            self._write(_note(task), json.dumps({"packets": packets, "faulty": faulty, "files": list(parts)}))
+            for decoded in results:
+                packets += len(decoded)
+                faulty += int(np.count_nonzero(decoded.batch.statuses != Status.DECODED))
+                for container, table in _tables(decoded):
+                    folder = f"{file_stem(container)}/{day_name(decoded.stored.key(0).time)}"
+                    pending.setdefault(folder, []).append(table)
+                    sizes[folder] += table.get_total_buffer_size() + table.num_columns * _BYTES_PER_ARRAY
+                while sizes.total() > PENDING_BYTES:
+                    flush(sizes.most_common(1)[0][0])
+            for folder in list(pending):
+                flush(folder)
+            self._write(_note(task), json.dumps({"packets": packets, "faulty": faulty, "files": files}))
         return packets, faulty
+
+    def _check_same_job(self, identity: Mapping[str, object], span: Span) -> None:
+        earlier = self._read(_JOB)
+        if differing := [key for key, value in identity.items() if earlier.get(key) != value]:
+            raise MdbError(f"{self.address}: holds a result with another choice of {differing[0]}; name a new folder")
+        if earlier["start"] < span.low.time or earlier["stop"] > span.high.time:
+            raise MdbError(
+                f"{self.address}: holds a result for times outside this range, which would be lost; "
+                "widen the range to cover them, or name a new folder"
+            )
 
     def _paths(self) -> set[str]:
         found = self._system.get_file_info(fs.FileSelector(self._folder, allow_not_found=True, recursive=True))
@@ -114,37 +139,8 @@ class DataSet:
             raise MdbError(f"{self.address}: cannot be written: {error}") from error
 
 
-class _Part:
-    """A file of one container, in row groups of a useful size however small the batches are."""
-
-    def __init__(self, file: pa.NativeFile, schema: pa.Schema) -> None:
-        self._writer = pq.ParquetWriter(file, schema)
-        self._tables: list[pa.Table] = []
-        self._size = 0
-
-    def add(self, table: pa.Table) -> None:
-        self._tables.append(table)
-        self._size += table.get_total_buffer_size()
-        if self._size >= GROUP_BYTES:
-            self._flush()
-
-    def close(self) -> None:
-        self._flush()
-        self._writer.close()
-
-    def _flush(self) -> None:
-        tables, self._tables, self._size = self._tables, [], 0
-        if tables:
-            self._writer.write_table(pa.concat_tables(tables))
-
-
 def _note(task: str) -> str:
     return f"{_NOTES}/done-{task}.json"
-
-
-def _folder_name(container: str) -> str:
-    """`/Sat/Power` is `Sat.Power`. Other dots are escaped, so that no two containers share a folder."""
-    return ".".join(quote(part, safe="").replace(".", "%2E") for part in container.strip("/").split("/"))
 
 
 def _tables(decoded: Decoded) -> Iterator[tuple[str, pa.Table]]:
@@ -153,12 +149,15 @@ def _tables(decoded: Decoded) -> Iterator[tuple[str, pa.Table]]:
     streams = stored.label_texts("stream")
     for container, table in batch.tables.items():
         rows = table["packet"].to_numpy() - batch.first
-        errors: list[str | None] = [None] * len(rows)
-        for index in np.flatnonzero(batch.statuses[rows] != Status.DECODED).tolist():
-            errors[index] = batch.error(int(rows[index]))
         table = table.drop_columns("packet")
         keys = {"generation_tai": stored.times[rows], "sequence_count": stored.sequence_counts[rows]}
-        columns = {**keys, "stream": streams.take(rows), "error": pa.array(errors, pa.string())}
+        columns = {**keys, "stream": streams.take(rows), "error": _errors(batch, rows)}
         for position, (name, column) in enumerate(columns.items(), start=1):
             table = table.add_column(position, name, [column])
         yield container, table
+
+
+def _errors(batch: Batch, rows: Integers) -> pa.Array:
+    faulty = batch.statuses[rows] != Status.DECODED
+    reasons = [batch.error(row) or "no concrete container matches" for row in rows[faulty].tolist()]
+    return pa.array(reasons, pa.string()).take(pa.array(np.cumsum(faulty) - 1, mask=~faulty))

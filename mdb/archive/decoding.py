@@ -52,7 +52,16 @@ class Decoding:
         self._findings = findings
 
     def scan(self, span: Span, reverse: bool = False) -> Iterator[Stored]:
-        return self._source.scan(span, self._plans.label_ids(self._labels, Plan.needs), reverse)
+        while span:
+            label_ids = self._plans.label_ids(self._labels, Plan.needs)
+            known = len(self._plans)
+            for part in self._source.scan(span, label_ids, reverse):
+                yield part
+                if len(self._plans) > known:  # a kept dictionary was loaded, and can tell which packets to pass over
+                    span = span.past(part.span, reverse)
+                    break
+            else:
+                return
 
     def forget(self) -> None:
         self._streams.clear()

@@ -19,20 +19,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdb.archive.catalog import clear_errors
-from mdb.archive.records import Counts, Label, Stored, packed_bytes
+from mdb.archive.records import NOTHING, Counts, Label, Stored, packed_bytes
 from mdb.archive.sealing import FILE_BYTES, FILE_PACKETS
 from mdb.archive.writer import Writer
-from mdb.ingest.framing import read_packets
+from mdb.files import writing
+from mdb.ingest.framing import Framing, read_packets
 from mdb.ingest.options import Config
 from mdb.ingest.pipeline import Ingest
 from mdb.ingest.report import Report
 from mdb.ingest.results import Flag, Processed
 from mdb.model.database import Database
+from mdb.model.findings import Finding, MdbError, Severity
 from mdb.packets import Integers, PacketBatch
 from mdb.timecodes.scales import now
 
 _SPACING = 1_000  # nanoseconds between given reception times; other tools often keep only microseconds
+
+_LOCAL_TIME = Finding(
+    code="archive-local-time",
+    severity=Severity.INFO,
+    message="are filed under the time of their reception or import, not a time of their own",
+    advice="a pre-processor in a configuration file says where packets hold their time",
+)
+_RIVALS = Finding(
+    code="archive-same-key",
+    severity=Severity.WARNING,
+    message="were set aside, as other packets have their generation times and sequence counts",
+    advice="`mdb archive list --aside` shows them; check where the pre-processor takes the time and the count from",
+)
 
 Batches = Callable[[], Iterator[PacketBatch]]
 
@@ -46,15 +60,9 @@ class Importer:
     """Files of one stream. `counts` is what has been stored so far, also after an error."""
 
     def __init__(
-        self,
-        writer: Writer,
-        config: Config,
-        database: Database | None = None,
-        *,
-        stream: str | None = None,
-        root: str | None = None,
+        self, config: Config, database: Database | None = None, *, stream: str | None = None, root: str | None = None
     ) -> None:
-        self._writer, self._database, self._stream = writer, database, config.stream(stream)
+        self._database, self._stream = database, config.stream(stream)
         root = root or self._stream.root_container
         self._identifier = None
         if database is not None:
@@ -63,43 +71,47 @@ class Importer:
             self._identifier = Decoder(database, root, identify_only=True)
         self._label = Label(self._stream.name, self._identifier.root if self._identifier else root or "")
         self._preprocessor = Ingest(config, database, root=root).preprocessor(self._stream)
-        self._waiting: list[Stored] = []
+        self._local_times = self._rivals = 0
         self.counts, self.report = Counts(), Report()
 
     def add(
-        self, path: str | os.PathLike[str], framing: str | None = None, progress: Callable[[int], None] | None = None
+        self,
+        writer: Writer,
+        path: str | os.PathLike[str],
+        framing: str | Framing | None = None,
+        progress: Callable[[PacketBatch], None] = lambda packets: None,
     ) -> None:
-        """Its packets are stored when this returns. `progress` is told how many of its bytes have been read."""
+        """The file's packets are stored when this returns."""
         name = "standard input" if path == "-" else os.fspath(path)
-        with self._readable_twice(path) as source:
+        waiting: list[Stored] = []
+        with _readable_twice(path, name) as source:
 
             def batches() -> Iterator[PacketBatch]:
                 framed = read_packets(source, framing or self._stream.framing or "ccsds")
                 return (replace(batch, source=name) for batch in framed)
 
-            for processed in self._processed(batches):
-                self._take(processed)
-                if progress is not None:
-                    progress(processed.packets.consumed)
-        self._flush()
+            for processed in self._processed(writer, batches):
+                arrivals = self._take(writer, processed)
+                together = [*waiting, arrivals]
+                if sum(map(len, together)) > FILE_PACKETS or sum(part.size for part in together) > FILE_BYTES:
+                    self._store(writer, waiting)
+                waiting.append(arrivals)
+                progress(processed.packets)
+        self._store(writer, waiting)
 
-    @contextlib.contextmanager
-    def _readable_twice(self, path: str | os.PathLike[str]) -> Iterator[str | os.PathLike[str]]:
-        if path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
-            yield path
-            return
-        with tempfile.TemporaryDirectory(prefix="mdb-import-") as folder:
-            copy = os.path.join(folder, "packets")
-            with clear_errors(self._writer.folder), contextlib.ExitStack() as files:
-                pipe = sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))
-                shutil.copyfileobj(pipe, files.enter_context(open(copy, "wb")))
-            yield copy
+    def findings(self) -> list[Finding]:
+        notes = []
+        if self._local_times:
+            notes.append(replace(_LOCAL_TIME, message=f"{self._local_times:,} of the packets {_LOCAL_TIME.message}"))
+        if rivals := self._rivals:
+            notes.append(replace(_RIVALS, message=f"{rivals:,} of the packets {_RIVALS.message}"))
+        return [*self.report.findings(), *notes]
 
-    def _processed(self, batches: Batches) -> Iterator[Processed]:
+    def _processed(self, writer: Writer, batches: Batches) -> Iterator[Processed]:
         if next((batch.reception_times is not None for batch in batches() if len(batch)), True):
             yield from map(self._preprocessor.process, batches())
             return
-        imports = self._recognised(batches())
+        imports = _recognised(writer, batches())
         ends, receptions = np.array(imports, np.int64).T
         first, total = 0, imports[-1].packets
         for batch in batches():
@@ -108,32 +120,52 @@ class Importer:
             times = receptions[np.searchsorted(ends, numbers, "right")] + numbers * _SPACING
             yield _received_at(self._preprocessor.process(batch), batch, times)
 
-    def _recognised(self, batches: Iterator[PacketBatch]) -> list[_Import]:
-        """Each import whose packets these begin with, shortest first. The last is of them all, and noted if new."""
-        with self._writer.transaction() as view:
-            sizes = [size for (size,) in view.execute("SELECT DISTINCT packets FROM imports ORDER BY packets")]
-        prefixes = _prefix_hashes(batches, sizes)
-        with self._writer.transaction() as view:
-            (taken,) = view.execute(f"SELECT max(reception_tai + packets * {_SPACING}) FROM imports").fetchone()
-            reception = max(now(), taken or 0) // _SPACING * _SPACING
-            view.execute("INSERT OR IGNORE INTO imports VALUES (?, ?, ?)", (*max(prefixes.items()), reception))
-            statement = "SELECT packets, reception_tai FROM imports WHERE packets = ? AND sha256 = ?"
-            return [_Import(*row) for prefix in prefixes.items() for row in view.execute(statement, prefix)]
-
-    def _take(self, processed: Processed) -> None:
+    def _take(self, writer: Writer, processed: Processed) -> Stored:
+        """Sets the corrupt packets aside, and gives the others with their labels."""
         self.report.add(processed)
-        self.counts += self._writer.set_aside(processed.rejected, processed.reasons, self._label.stream)
-        if len(packets := processed.packets):
-            containers = self._identifier.decode_batch(packets).containers if self._identifier else None
-            labelled = self._writer.labelled(packets, self._label, self._database, containers, processed.flags)
-            room = (FILE_PACKETS - sum(map(len, self._waiting)), FILE_BYTES - sum(part.size for part in self._waiting))
-            if len(labelled) > room[0] or labelled.size > room[1]:
-                self._flush()
-            self._waiting.append(labelled)
+        self.counts += writer.set_aside(processed.rejected, processed.reasons, self._label.stream)
+        if not len(packets := processed.packets):
+            return NOTHING
+        self._local_times += int(np.count_nonzero(processed.flags & Flag.LOCAL_TIME.value))
+        containers = self._identifier.decode_batch(packets).containers if self._identifier else None
+        return writer.labelled(packets, self._label, self._database, containers, processed.flags)
 
-    def _flush(self) -> None:
-        arrivals, self._waiting = Stored.joined(self._waiting), []
-        self.counts += self._writer.append_bulk(arrivals)
+    def _store(self, writer: Writer, waiting: list[Stored]) -> None:
+        arrivals = Stored.joined(waiting)
+        waiting.clear()
+        counts = writer.append_bulk(arrivals)
+        self.counts += counts
+        self._rivals += counts.set_aside
+
+
+@contextlib.contextmanager
+def _readable_twice(path: str | os.PathLike[str], name: str) -> Iterator[str | os.PathLike[str]]:
+    """A pipe is copied to a temporary file."""
+    if path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="mdb-import-") as folder:
+        copy = os.path.join(folder, "packets")
+        with writing(copy), contextlib.ExitStack() as files:
+            pipe = sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))
+            shutil.copyfileobj(pipe, files.enter_context(open(copy, "wb")))
+        try:
+            yield copy
+        except MdbError as error:
+            raise type(error)(str(error).replace(copy, name), error.findings) from error
+
+
+def _recognised(writer: Writer, batches: Iterator[PacketBatch]) -> list[_Import]:
+    """Each import whose packets these begin with, shortest first. The last is of them all, and noted if new."""
+    with writer.transaction() as view:
+        sizes = [size for (size,) in view.execute("SELECT DISTINCT packets FROM imports ORDER BY packets")]
+    prefixes = _prefix_hashes(batches, sizes)
+    with writer.transaction() as view:
+        (taken,) = view.execute(f"SELECT max(reception_tai + packets * {_SPACING}) FROM imports").fetchone()
+        reception = max(now(), taken or 0) // _SPACING * _SPACING
+        view.execute("INSERT OR IGNORE INTO imports VALUES (?, ?, ?)", (*max(prefixes.items()), reception))
+        statement = "SELECT packets, reception_tai FROM imports WHERE packets = ? AND sha256 = ?"
+        return [_Import(*row) for prefix in prefixes.items() for row in view.execute(statement, prefix)]
 
 
 def _received_at(processed: Processed, batch: PacketBatch, times: Integers) -> Processed:

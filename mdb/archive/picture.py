@@ -41,6 +41,11 @@ class Picture:
     def labels(self) -> Mapping[int, Label]:
         return self.known_labels
 
+    def label_ids(self, span: Span) -> set[int]:
+        """Among them, those of all packets in the span."""
+        counts = (self.recent.within(span).label_counts(), *(file.label_counts for file in self._reaching(span)))
+        return {number for each in counts for number in each}
+
     def has_packets(self, span: Span) -> bool:
         return bool(span) and bool(self._reaching(span) or len(self.recent.within(span)))
 

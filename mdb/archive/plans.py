@@ -129,6 +129,9 @@ class Plans:
         self._database, self._root, self._only, self._containers = database, root, only, containers
         self._plans: dict[tuple[str, str], Plan] = {}
 
+    def __len__(self) -> int:
+        return len(self._plans)
+
     @property
     def has_one_dictionary(self) -> bool:
         return isinstance(self._database, Database)

@@ -73,6 +73,11 @@ class Reading:
                 errors.append(error)
         raise errors[0] if errors else MdbError(f"{self._archive.folder}: the archive keeps no dictionary; give one")
 
+    def sole_dictionary(self) -> Database | None:
+        """The dictionary of every result, if there can be only one."""
+        kept = self._archive.dictionaries()
+        return self._request.database or (self._kept(kept[0].hash) if len(kept) == 1 else None)
+
     def __iter__(self) -> Iterator[Decoded]:
         return self.after(self._selection.after)
 

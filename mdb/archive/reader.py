@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
+import sys
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mdb.archive import catalog, dictionaries, sealed
 from mdb.archive.catalog import Catalog
 from mdb.archive.dictionaries import Kept
-from mdb.archive.records import Label, Selection, Span, Stored
+from mdb.archive.records import HIGHEST, Key, Label, Selection, Span, Stored
 from mdb.archive.scan import holding, merged
 from mdb.ingest.results import Flag
 from mdb.model.database import Origin
-from mdb.model.findings import UnknownNameError
+from mdb.model.findings import MdbError, UnknownNameError
 from mdb.model.items import Item
 from mdb.model.names import find, suggestion
+from mdb.timecodes.scales import format_time
+
+_EVERYTHING = Selection()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -28,6 +33,7 @@ class Info:
     packets: int
     sealed_packets: int
     sealed_files: int
+    packet_bytes: int
     duplicates: int
     set_aside: int
     removed: int
@@ -37,6 +43,13 @@ class Info:
     streams: dict[str, int]
     containers: dict[str, int]  # as found on arrival; packets stored without a dictionary are left out
     dictionaries: list[Kept]
+
+    def facts(self) -> dict[str, Any]:
+        """As JSON holds it."""
+        times = {"first": self.first, "last": self.last}
+        kept = [{"hash": k.hash, "added": format_time(k.added), "paths": list(k.paths)} for k in self.dictionaries]
+        spelled = {name: None if time is None else format_time(time) for name, time in times.items()}
+        return {**asdict(self), **spelled, "dictionaries": kept}
 
 
 class Aside(NamedTuple):
@@ -49,6 +62,10 @@ class Aside(NamedTuple):
     stream: str
     reason: str
     data: bytes
+
+    @property
+    def time(self) -> int:
+        return self.reception_time if self.generation_time is None else self.generation_time
 
 
 class Archive:
@@ -87,7 +104,8 @@ class Archive:
             counts = Counter(dict(view.execute("SELECT label, count(*) FROM packets GROUP BY label")))
             counters = dict(view.execute("SELECT name, value FROM counters"))
             (set_aside,) = view.execute("SELECT count(*) FROM aside").fetchone()
-            ends = view.execute("SELECT min(generation_tai), max(generation_tai) FROM packets").fetchone()
+            totals = "min(generation_tai), max(generation_tai), coalesce(sum(length(data)), 0)"
+            *ends, size = view.execute(f"SELECT {totals} FROM packets").fetchone()
         for file in files:
             counts.update(file.label_counts)
         times = [time for time in ends if time is not None] + [k.time for f in files for k in (f.first, f.last)]
@@ -101,6 +119,7 @@ class Archive:
             packets=counts.total(),
             sealed_packets=sum(file.packets for file in files),
             sealed_files=len(files),
+            packet_bytes=size + sum(file.size for file in files),
             duplicates=counters["duplicates"],
             set_aside=set_aside,
             removed=counters["removed"],
@@ -123,16 +142,35 @@ class Archive:
                 return
             yield part
 
-    def aside(self, after: int = 0) -> Iterator[Aside]:
+    def aside(self, selection: Selection = _EVERYTHING) -> Iterator[Aside]:
+        """In order of arrival. A packet with no generation time is placed in the range by its reception time."""
+        with self.snapshot() as view:
+            streams = {stream for (stream,) in view.execute("SELECT DISTINCT stream FROM aside")}
+            _check_streams(selection, streams | {label.stream for label in view.labels().values()})
+        span = selection.span
+        chosen = (
+            packet
+            for packet in self._all_aside(selection.reverse)
+            if span.low <= Key(packet.time) < span.high and packet.stream in (selection.streams or [packet.stream])
+        )
+        return itertools.islice(chosen, None if selection.limit is None else min(selection.limit, sys.maxsize))
+
+    def _all_aside(self, reverse: bool) -> Iterator[Aside]:
         columns = "id, generation_tai, sequence_count, reception_tai, stream, reason, data"
+        last, onward = (HIGHEST, "id < ? ORDER BY id DESC") if reverse else (0, "id > ? ORDER BY id")
         while True:
             with self.snapshot() as view:
-                rows = view.execute(f"SELECT {columns} FROM aside WHERE id > ? ORDER BY id LIMIT 256", (after,))
+                rows = view.execute(f"SELECT {columns} FROM aside WHERE {onward} LIMIT 256", (last,))
                 page = [Aside(*row) for row in rows]
             if not page:
                 return
             yield from page
-            after = page[-1].id
+            last = page[-1].id
+
+    def protect(self, output: str) -> None:
+        """Refuses an output that could replace one of the archive's files, or be taken for one."""
+        if Path(output).resolve().is_relative_to(self.folder.resolve()) and output != "-":
+            raise MdbError(f"{output}: this is inside the archive; choose an output outside {self.folder}")
 
     def scan(self, span: Span, label_ids: Collection[int], reverse: bool = False) -> Iterator[Stored]:
         packets = 2**10  # grows, so that a short page is quick and a long read is too
@@ -167,12 +205,16 @@ class Archive:
 def on_streams(labels: Mapping[int, Label], selection: Selection) -> dict[int, Label]:
     """The labels of the selection's streams."""
     known = {label.stream for label in labels.values()}
+    _check_streams(selection, known)
+    return {number: label for number, label in labels.items() if label.stream in (selection.streams or known)}
+
+
+def _check_streams(selection: Selection, known: set[str]) -> None:
     for stream in selection.streams:
         if stream not in known:
             raise UnknownNameError(
                 "; ".join(filter(None, [f"the archive has no stream {stream!r}", suggestion(stream, known)]))
             )
-    return {number: label for number, label in labels.items() if label.stream in (selection.streams or known)}
 
 
 def arrived_as(labels: Mapping[int, Label], selection: Selection) -> set[int]:

@@ -97,6 +97,10 @@ class Counts:
     duplicates: int = 0
     set_aside: int = 0
 
+    @property
+    def total(self) -> int:
+        return self.stored + self.duplicates + self.set_aside
+
     def __add__(self, other: Counts) -> Counts:
         return Counts(self.stored + other.stored, self.duplicates + other.duplicates, self.set_aside + other.set_aside)
 

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib.metadata import version
+from pathlib import Path
 from typing import NamedTuple
 
+import mdb
 from mdb.archive.dataset import DataSet
 from mdb.archive.decoding import Decoding
 from mdb.archive.picture import Picture
@@ -21,6 +22,7 @@ from mdb.archive.query import Query, Reading
 from mdb.archive.reader import Archive, on_streams
 from mdb.archive.records import Selection, Span
 from mdb.archive.runs import BATCH_BYTES, BATCH_PACKETS
+from mdb.decode.languages import import_functions
 from mdb.loading import load_origin
 from mdb.model.database import Database, Origin
 from mdb.model.findings import Finding, MdbError, Severity
@@ -51,6 +53,7 @@ class Job:
     only: Sequence[str] | None
     selection: Selection
     output: str
+    version: str = mdb.__version__
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,20 +81,22 @@ def reprocess(
     Reading(archive, request)  # refuses unknown names
     selection = replace(request.selection, reverse=False, after=None, limit=None)
     plans = Plans(request.database, request.root, request.only, selection.containers)
-    picture = Picture.of(archive, selection.span.high, storage if scheduler else None)
-    used = {plans.of(label) for label in on_streams(picture.labels(), selection).values()}
+    picture = Picture.of(archive, max(selection.span.high, Span().low), storage if scheduler else None)
+    labels = on_streams(picture.labels(), selection)
+    used = {plans.of(labels[number]) for number in picture.label_ids(selection.span) if number in labels}
     data_set = DataSet(output)
+    archive.protect(data_set.address)
     job = Job(picture, request.database.origin, request.root, request.only, selection, data_set.address)
     tasks = list(_tasks(job, request.database, any(plan.stateful for plan in used)))
-    earlier = data_set.prepare(_identity(job, request.database), {task.name for task in tasks})
+    earlier = data_set.prepare(_identity(job, request.database), selection.span, {task.name for task in tasks})
     todo = [task for task in tasks if task.name not in earlier]
-    if scheduler and any(plan.decoder.lookback is None for plan in used):
+    if scheduler and any(plan.lookback is None for plan in used):
         notify(_IN_ORDER)
         scheduler, job = None, replace(job, picture=picture.at(archive.folder))
     results = [Done(*earlier[name], []) for name in earlier]
     total = sum(task.packets for task in tasks)
     progress(finished := total - sum(task.packets for task in todo), total)
-    for task, done in _on_cluster(job, todo, scheduler) if scheduler else _here(job, plans, todo):
+    for task, done in _on_cluster(job, todo, scheduler, notify) if scheduler else _here(job, plans, todo):
         results.append(done)
         progress(finished := finished + task.packets, total)
     data_set.finish({task.name for task in tasks})
@@ -105,10 +110,16 @@ _IN_ORDER = Finding(
     message="some values depend on all earlier packets, so the range is decoded in order, here and not on the cluster",
     advice="leave those parameters out with --only to use the cluster",
 )
+_NO_WORKERS = Finding(
+    code="archive-no-workers",
+    severity=Severity.WARNING,
+    message="the scheduler has no workers yet, so the job waits",
+    advice="start some with `dask worker`",
+)
 
 
 def _identity(job: Job, database: Database) -> dict[str, object]:
-    """What makes two runs the same job. The range is no part of it, so that a data set can be extended."""
+    """What makes two runs the same job. The range may grow, so it is no part of it."""
     options = job.origin.options
     return {
         "dictionary": content_hash(database),
@@ -116,13 +127,18 @@ def _identity(job: Job, database: Database) -> dict[str, object]:
         "only": None if job.only is None else sorted(job.only),
         "containers": sorted(job.selection.containers),
         "streams": sorted(job.selection.streams),
-        "functions": options.functions,
+        "functions": options.functions and _source_hash(options.functions),
         "scripts": options.allow_scripts,
     }
 
 
+def _source_hash(module: str) -> str:
+    file = import_functions(module).__file__
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else module
+
+
 def _tasks(job: Job, database: Database, stateful: bool) -> Iterator[Task]:
-    recipe = hashlib.sha256(json.dumps([version("xtce-mdb"), _identity(job, database)]).encode())
+    recipe = hashlib.sha256(json.dumps([job.version, _identity(job, database)]).encode())
     for span, packets, content in job.picture.shares():
         # With state, a late packet may change all that follows it.
         digest = recipe if stateful else recipe.copy()
@@ -148,13 +164,17 @@ def _run(job: Job, decoding: Decoding, task: Task) -> tuple[int, int]:
     return DataSet(job.output).write(task.name, (piece.decoded for part in parts for piece in decoding.decode(part)))
 
 
-def _on_cluster(job: Job, tasks: list[Task], scheduler: str) -> Iterator[tuple[Task, Done]]:
+def _on_cluster(
+    job: Job, tasks: list[Task], scheduler: str, notify: Callable[[Finding], None]
+) -> Iterator[tuple[Task, Done]]:
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise MdbError("--scheduler needs Dask: pip install 'xtce-mdb[cluster]'") from None
     try:
         with Client(scheduler, set_as_default=False) as client:
+            if tasks and not client.nthreads():
+                notify(_NO_WORKERS)
             # A task's result, unlike scattered data, is made again when the worker that holds it dies.
             shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
             futures = {
@@ -163,7 +183,7 @@ def _on_cluster(job: Job, tasks: list[Task], scheduler: str) -> Iterator[tuple[T
             }
             for future in as_completed(futures, loop=client.loop):
                 yield futures[future], future.result()
-    except (OSError, ValueError, KilledWorker, CancelledError) as error:
+    except (OSError, ValueError, RuntimeError, KilledWorker, CancelledError) as error:
         raise MdbError(f"{scheduler}: the cluster failed: {error}; run the same command again to go on") from error
 
 
@@ -171,6 +191,8 @@ _compiled = threading.local()  # a decoder serves one thread
 
 
 def _work(job: Job, task: Task) -> Done:
+    if job.version != mdb.__version__:
+        raise MdbError(f"a worker has mdb {mdb.__version__}, and this is {job.version}; install the same on all")
     if getattr(_compiled, "job", None) is not job:
         _compiled.plans = Plans(load_origin(job.origin), job.root, job.only, job.selection.containers)
         _compiled.job = job

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from mdb.archive.records import Selection
 
 ArchiveArgument = Annotated[str, typer.Argument(metavar="ARCHIVE", help="The archive's folder.")]
+ImplausibleOption = Annotated[bool, typer.Option("--implausible", help="Only packets whose time was flagged.")]
+ReverseOption = Annotated[bool, typer.Option("--reverse", help="Newest first.")]
+LimitOption = Annotated[int | None, typer.Option("--limit", min=0, metavar="N", help="At most so many packets.")]
 
 
 @dataclass(frozen=True, kw_only=True)

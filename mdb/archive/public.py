@@ -1,0 +1,134 @@
+"""`mdb.Archive`, the supported Python interface. It gives Arrow tables, batches and plain dicts."""
+
+from __future__ import annotations
+
+import datetime as dt
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from mdb.archive import reader, samples, sealed
+from mdb.archive.catalog import DATABASE
+from mdb.archive.importing import Importer
+from mdb.archive.query import Query, Reading
+from mdb.archive.records import Selection
+from mdb.archive.writer import Writer
+from mdb.ingest.options import Config
+from mdb.loading import load
+from mdb.model.findings import MdbError
+from mdb.timecodes.scales import Instant, parse_time, to_unix
+
+if TYPE_CHECKING:
+    from mdb.decode.results import Batch
+    from mdb.model.database import Database
+
+Time = str | dt.datetime | Instant | None
+Names = str | Iterable[str]
+
+
+class Archive:
+    """A folder of raw packets by generation time. It holds nothing open, and may be read while a service writes.
+
+    A range is from `start` up to, and not including, `stop`. Each is ISO 8601 text, a `datetime` with a zone, or an
+    `Instant`. With no `database`, each packet is decoded with the dictionary that was in force when it arrived.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, create: bool = False) -> None:
+        if create and not os.path.exists(os.path.join(path, DATABASE)):
+            Writer(path).close()
+        self._archive = reader.Archive(path)
+
+    def __repr__(self) -> str:
+        return f"<Archive {self._archive.folder}>"
+
+    def add(
+        self,
+        *files: str | os.PathLike[str],
+        config: Config | None = None,
+        database: Database | None = None,
+        framing: str | None = None,
+        stream: str | None = None,
+        root: str | None = None,
+    ) -> dict[str, Any]:
+        """As `mdb archive import`. Gives the counts `stored`, `duplicates` and `set_aside`, and `findings`."""
+        config = config or Config()
+        if database is None and config.dictionary:
+            database = load(*config.dictionary, **config.load_options)
+        importer = Importer(config, database, stream=stream, root=root)
+        with Writer(self._archive.folder) as writer:
+            for file in files:
+                importer.add(writer, file, framing)
+            writer.seal_due()
+        return {**asdict(importer.counts), "findings": importer.findings()}
+
+    def info(self) -> dict[str, Any]:
+        """As `mdb archive info --format json`."""
+        return self._archive.info().facts()
+
+    def packets(
+        self, *, start: Time = None, stop: Time = None, streams: Names = (), containers: Names = ()
+    ) -> Iterator[pa.Table]:
+        """Raw packets in order, with the columns of a sealed file."""
+        return map(sealed.as_table, self._archive.packets(_selection(start, stop, streams, containers)))
+
+    def query(
+        self,
+        database: Database | None = None,
+        *,
+        start: Time = None,
+        stop: Time = None,
+        streams: Names = (),
+        containers: Names = (),
+        only: Names | None = None,
+        root: str | None = None,
+        reverse: bool = False,
+        limit: int | None = None,
+    ) -> Iterator[Batch]:
+        """Decoded packets in order, in bounded memory."""
+        selection = _selection(start, stop, streams, containers, reverse=reverse, limit=limit)
+        request = Query(selection, database, root, None if only is None else _listed(only))
+        return (decoded.batch for decoded in Reading(self._archive, request))
+
+    def samples(
+        self,
+        parameter: str,
+        database: Database | None = None,
+        *,
+        start: Time = None,
+        stop: Time = None,
+        streams: Names = (),
+        root: str | None = None,
+        count: int = 500,
+    ) -> pa.Table:
+        """`start`, `stop`, `count`, `minimum`, `mean` and `maximum` of those of `count` intervals that have values."""
+        request = Query(_selection(start, stop, streams, ()), database, root)
+        found = samples.samples(self._archive, request, parameter, count)
+        rows = [each._replace(start=to_unix(each.start), stop=to_unix(each.stop))._asdict() for each in found]
+        return pa.Table.from_pylist(rows, _SAMPLES)
+
+
+_SAMPLES = pa.schema(
+    zip(samples.Sample._fields, [*[pa.timestamp("ns", "UTC")] * 2, pa.int64(), *[pa.float64()] * 3], strict=True)
+)
+
+
+def _selection(start: Time, stop: Time, streams: Names, containers: Names, **more: Any) -> Selection:
+    return Selection(_time(start), _time(stop), _listed(streams), _listed(containers), **more)
+
+
+def _listed(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _time(time: Time) -> int | None:
+    if time is None or isinstance(time, Instant):
+        return None if time is None else int(time)
+    if isinstance(time, dt.datetime) and time.utcoffset() is not None:
+        return parse_time(time.astimezone(dt.UTC).isoformat())
+    if not isinstance(time, str):
+        # A bare number or a naive datetime could be on several scales, and a wrong guess would look right.
+        raise MdbError(f"{time!r} is not a time: give ISO 8601 text, a datetime with a zone, or an mdb.Instant")
+    return parse_time(time)

@@ -1,0 +1,57 @@
+"""The subcommands that report on an archive as a whole."""
+
+import json
+
+import typer
+
+from mdb.cli.archive_range import ArchiveArgument
+from mdb.cli.commands.archive.progress import packet_progress
+from mdb.cli.messages import finding_as_json, print_findings, tally
+from mdb.cli.options import ReportFormat, ReportFormatOption
+from mdb.model.findings import Severity
+from mdb.output.text import aligned
+
+
+def info(archive: ArchiveArgument, format: ReportFormatOption = ReportFormat.TEXT) -> None:
+    """Show what an archive holds.
+
+    Example:
+      mdb archive info archive/ --format json
+    """
+    from mdb.archive.reader import Archive
+
+    facts = Archive(archive).info().facts()
+    if format is ReportFormat.JSON:
+        print(json.dumps(facts, indent=2))
+        return
+    streams, containers, kept = facts.pop("streams"), facts.pop("containers"), facts.pop("dictionaries")
+    rows = [
+        (name.replace("_", " "), f"{fact:,}" if isinstance(fact, int) else fact or "-") for name, fact in facts.items()
+    ]
+    rows += [(f"stream {name}", f"{count:,}") for name, count in streams.items()]
+    rows += [(f"container {name}", f"{count:,}") for name, count in containers.items()]
+    rows += [(f"dictionary {each['hash'][:12]}", f"{', '.join(each['paths'])}, added {each['added']}") for each in kept]
+    print("\n".join(aligned(rows)))
+
+
+def verify(archive: ArchiveArgument, format: ReportFormatOption = ReportFormat.TEXT) -> None:
+    """Read everything, and check it against its checksums and the catalog.
+
+    The exit code is 1 if anything is damaged. A writer may be at work meanwhile.
+
+    Example:
+      mdb archive verify archive/
+    """
+    from mdb.archive import verify as checks
+    from mdb.archive.reader import Archive
+
+    with packet_progress() as progress:
+        findings = checks.verify(Archive(archive), progress)
+    intact = not any(finding.severity is Severity.ERROR for finding in findings)
+    if format is ReportFormat.JSON:
+        print(json.dumps({"intact": intact, "findings": list(map(finding_as_json, findings))}, indent=2))
+    else:
+        print_findings(findings, verbose=True)
+        print(f"{'intact' if intact else 'damaged'}: {tally(findings)}")
+    if not intact:
+        raise typer.Exit(1)
