@@ -1,5 +1,6 @@
 """The `mdb` command: finds the subcommand, and turns every failure into a message and an exit code."""
 
+import gc
 import importlib
 import io
 import os
@@ -121,7 +122,10 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # NumPy's BLAS would start a thread for each core, and nothing here uses it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Modules and dictionaries are many objects that all stay, so frequent collections would find nothing.
+    gc.set_threshold(100_000)
     code = run()
+    gc.freeze()  # nor would the last one, as Python exits
     if code:
         # What could not be written must not fail again, and loudly, as Python exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

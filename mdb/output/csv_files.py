@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mdb.output.json_values import dumps, plain
+from mdb.output.json_values import json_text, plain
 
 _FORMULA = r"^(?:[\s\p{Z}\p{C}]*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r\n])"
 _NEGATIVE_NUMBER = r"^-\d+(?:\.\d+)?(?:[eE][+-]?\d+)?$"
@@ -53,7 +53,7 @@ def _cells(column: pa.Array) -> pa.Array:
 
 def json_cells(column: pa.Array) -> pa.Array:
     cells = _with_text_times(column).to_pylist()
-    return pa.array([None if cell is None else dumps(plain(cell)) for cell in cells], pa.string())
+    return pa.array([None if cell is None else json_text(plain(cell)) for cell in cells], pa.string())
 
 
 def _with_text_times(column: pa.Array) -> pa.Array:

@@ -23,12 +23,12 @@ def plain(value: Any) -> Any:
     return str(value) if kind is Instant else value
 
 
-def dumps(document: Any) -> bytes:
+def json_text(document: Any) -> str:
     """Compact JSON of plain values. It is ASCII, so nothing in it can pass for a line break."""
     try:
         text = orjson.dumps(document)
         if text.isascii():
-            return text
+            return text.decode()
     except orjson.JSONEncodeError:  # an integer past 64 bits, or half a surrogate pair
         pass
-    return json.dumps(document, separators=(",", ":")).encode()
+    return json.dumps(document, separators=(",", ":"))

@@ -7,8 +7,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-_WIDE = 200  # columns. A writer holds statistics for each column of each row group until it closes.
-
 
 class _Appender(io.RawIOBase):
     """Holds its file open only between `write` and `release`, as there may be more containers than file handles."""
@@ -66,11 +64,12 @@ def parquet_options(schema: pa.Schema) -> dict[str, Any]:
         elif pa.types.is_floating(column.type):
             encodings[column.name] = "BYTE_STREAM_SPLIT"
     return {
-        "compression": "zstd",
+        "compression": "lz4",
         "column_encoding": encodings,
         "use_dictionary": [column.name for column in schema if pa.types.is_dictionary(column.type)],
-        "write_statistics": len(schema) < _WIDE or ["packet", "generation_time"],
+        "write_statistics": ["packet", "generation_time"],  # rows are in their order, so only they let readers skip
         "write_batch_size": 16_384,
+        "data_page_size": 2**17,  # each open writer keeps the buffers of its last page
     }
 
 

@@ -7,6 +7,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -37,19 +38,19 @@ class _Pending:
     tables: list[pa.Table] = field(default_factory=list)
     size: int = 0
 
-    def flush(self) -> None:
-        tables, self.tables, self.size = self.tables, [], 0
-        if tables:
-            self.file.append(pa.concat_tables(tables))
-
 
 class TableWriter:
-    """Gathers each container's rows, since writing a few at a time is slow and makes poor Parquet."""
+    """Gathers each container's rows, since writing a few at a time is slow and makes poor Parquet.
+
+    One gathered table is written on a second thread while the next is decoded.
+    """
 
     def __init__(self, folder: Path, suffix: str, open_file: Callable[[Path], TableFile]) -> None:
         self._folder, self._suffix, self._open_file = folder, suffix, open_file
         self._pending: dict[str, _Pending] = {}
         self._stems: set[str] = set()
+        self._thread = ThreadPoolExecutor(1, "mdb-write")
+        self._writing: Future[None] | None = None
 
     def write(self, batch: Batch) -> None:
         for container, table in batch.tables.items():
@@ -59,15 +60,29 @@ class TableWriter:
             pending.tables.append(table)
             pending.size += table.get_total_buffer_size() + table.num_columns * _BYTES_PER_ARRAY
             if pending.size >= _GROUP_BYTES:
-                pending.flush()
+                self._flush(pending)
         while sum(pending.size for pending in self._pending.values()) > _PENDING_BYTES:
-            max(self._pending.values(), key=lambda pending: pending.size).flush()
+            self._flush(max(self._pending.values(), key=lambda pending: pending.size))
 
     def finish(self) -> list[Path]:
         for pending in self._pending.values():
-            pending.flush()
+            self._flush(pending)
+            self._wait()
             pending.file.close()
         return [pending.file.path for pending in self._pending.values()]
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _flush(self, pending: _Pending) -> None:
+        tables, pending.tables, pending.size = pending.tables, [], 0
+        if tables:
+            self._wait()
+            self._writing = self._thread.submit(pending.file.append, pa.concat_tables(tables))
+
+    def _wait(self) -> None:
+        if self._writing is not None:
+            self._writing.result()
 
     def _new_path(self, container: str) -> Path:
         stem = file_stem(container)
@@ -94,6 +109,15 @@ def _with_digest(stem: str, container: str) -> str:
 
 
 @contextlib.contextmanager
+def _staged(parent: Path | None, suffix: str, open_file: Callable[[Path], TableFile]) -> Iterator[TableWriter]:
+    with (
+        tempfile.TemporaryDirectory(prefix=".mdb-", suffix=".part", dir=parent) as staging,
+        contextlib.closing(TableWriter(Path(staging), suffix, open_file)) as writer,
+    ):
+        yield writer
+
+
+@contextlib.contextmanager
 def tables_in_folder(
     path: str | os.PathLike[str], suffix: str, open_file: Callable[[Path], TableFile]
 ) -> Iterator[TableWriter]:
@@ -103,8 +127,7 @@ def tables_in_folder(
     if target.exists() and not target.is_dir() and not (may_be_file and target.is_file()):
         raise MdbError(f"{path}: this is no folder; name a folder, or a file that ends in {suffix}")
     nearest = next(folder for folder in (target, *target.parents) if folder.is_dir())
-    with writing(path), tempfile.TemporaryDirectory(prefix=".mdb-", suffix=".part", dir=nearest) as staging:
-        writer = TableWriter(Path(staging), suffix, open_file)
+    with writing(path), _staged(nearest, suffix, open_file) as writer:
         yield writer
         files = writer.finish()
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -123,8 +146,7 @@ def tables_in_folder(
 @contextlib.contextmanager
 def tables_on_stream(stream: BinaryIO, open_file: Callable[[Path], TableFile]) -> Iterator[TableWriter]:
     """Tables of text one after another, with an empty line between them."""
-    with tempfile.TemporaryDirectory(prefix="mdb-") as staging:
-        writer = TableWriter(Path(staging), "", open_file)
+    with _staged(None, "", open_file) as writer:
         yield writer
         for number, path in enumerate(writer.finish()):
             stream.write(b"\n" if number else b"")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import mdb
 from mdb.output import open_writer, tables
-from mdb.output.json_values import dumps, plain
+from mdb.output.json_values import json_text, plain
 
 TIME = pa.timestamp("ns", "UTC")
 
@@ -33,7 +33,7 @@ def csv_column(tmp_path, column, name="x"):
 
 def test_json_spelling():
     value = {"a": [math.nan, math.inf, -math.inf, 1.0, b"\xab", True], "t": mdb.Instant(5), "n": 2**64 - 1}
-    assert json.loads(dumps(plain(value))) == {
+    assert json.loads(json_text(plain(value))) == {
         "a": ["NaN", "Infinity", "-Infinity", 1.0, "ab", True],
         "t": "1970-01-01T00:00:00.000000005Z",
         "n": 2**64 - 1,
@@ -44,7 +44,7 @@ def test_json_spelling():
     st.lists(st.text(st.characters()) | st.integers(-(2**70), 2**70) | st.floats(allow_nan=False, allow_infinity=False))
 )
 def test_json_is_exact_and_on_one_line(values):
-    [line] = dumps(plain(values)).decode().splitlines()
+    [line] = json_text(plain(values)).splitlines()
     assert json.loads(line) == json.loads(json.dumps(values))
 
 
@@ -115,11 +115,13 @@ def test_many_containers_need_neither_memory_nor_file_handles(tmp_path, monkeypa
     handles, memory = len(os.listdir("/dev/fd")), pa.total_allocated_bytes()
     with open_writer(format, tmp_path) as writer:
         for turn in range(3):
-            writer.write(SimpleNamespace(tables={f"/c{n}": pa.table({"x": [turn] * 2000}) for n in range(100)}))
-            assert len(os.listdir("/dev/fd")) <= handles
-            assert pa.total_allocated_bytes() - memory < 500_000
+            writer.write(
+                SimpleNamespace(tables={f"/c{n}": pa.table({"x": pa.repeat(turn, 50_000)}) for n in range(40)})
+            )
+            assert len(os.listdir("/dev/fd")) <= handles + 1
+            assert pa.total_allocated_bytes() - memory < 40 * 200_000  # a batch holds 400,000 bytes for each
     rows = duckdb.execute("select x from query_table(?)", [str(tmp_path / f"c7.{format}")]).fetchall()
-    assert rows == [(turn,) for turn in range(3) for _ in range(2000)]
+    assert rows == [(turn,) for turn in range(3) for _ in range(50_000)]
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])
