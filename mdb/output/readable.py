@@ -5,9 +5,9 @@ from typing import Any, BinaryIO
 
 from mdb.decode.results import Batch, Packet, Value
 from mdb.model.database import Database
-from mdb.model.types import ArrayType, ScalarType
 from mdb.output.json_values import plain
 from mdb.output.text import aligned, printable
+from mdb.output.units import units_text
 from mdb.timecodes.scales import format_time
 
 
@@ -38,15 +38,7 @@ class ReadableWriter:
 
 
 def unit_of(database: Database, name: str) -> str:
-    data_type = database.parameters[name].type if name in database.parameters else None
-    while isinstance(data_type, ArrayType):
-        data_type = data_type.element
-    units = data_type.units if isinstance(data_type, ScalarType) else ()
-    return " ".join(
-        ("" if unit.factor == "1" else f"{unit.factor}*") + unit.text + ("" if unit.power == 1 else f"^{unit.power:g}")
-        for unit in units
-        if unit.form == "calibrated"
-    )
+    return units_text(database.parameters[name].type) if name in database.parameters else ""
 
 
 def spell(value: Any) -> str:

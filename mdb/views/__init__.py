@@ -1,0 +1,1 @@
+"""Ways for people to see a packet, a dictionary, a change or a trend."""
