@@ -66,7 +66,7 @@ class Scripts:
                 raise LookupError("no function module is named; pass --functions")
             result = getattr(self._functions, name)(*arguments)
             return result if result is None or isinstance(result, str | bytes) else _number(result)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._report(item, f"{name}() failed: {languages.describe(error)}", "the value is invalid")
             return None
 
@@ -80,7 +80,7 @@ class Scripts:
                 raise ValueError("decode() must return a size in bits and a raw value")
             host.set_raw(leaf, cell, _coerce(raw, leaf.raw, leaf))
             return int(bits)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._report(script, f"the decoder failed: {languages.describe(error)}", "the packet ends there")
             return None
 
@@ -99,7 +99,7 @@ class Scripts:
                 queued += [is_set, *(_flatten(shape, raw, eng) if is_set else ())]
             self.outputs = queued
             del self._failures[algorithm.name]
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._failures[algorithm.name] += 1
             self._report(algorithm, f"the algorithm failed: {languages.describe(error)}", "that run has no outputs")
             if self._failures[algorithm.name] == _MOST_FAILURES:

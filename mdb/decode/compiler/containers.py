@@ -113,7 +113,8 @@ class Containers:
         if bits is not None:
             context.begin_item(container.name)
             self._seek(entry, container)
-            self.asm.skip(bits)
+            if bits or not isinstance(parameter.type, ArrayType):  # an empty array is sound even past the end
+                self.asm.skip(bits)
             return
         cell, shape = context.add_value(parameter)
         self._seek(entry, container)

@@ -34,6 +34,8 @@ class _Candidate:
 def choose_children(context: Context, children: list[Container], call: Callable[[Container], list[Event]]) -> None:
     """`call` writes the code that enters a child, and gives that child's events."""
     events, candidates = context.events, [_candidate(context, child) for child in children]
+    for child in children if context.trace else ():
+        tracing.note_candidate(context, child)
     _choose(context, candidates, call, [])
     context.events = events
 
@@ -81,7 +83,7 @@ def _keys(context: Context, test: Condition) -> tuple[ParameterRef, Keys] | None
 def _choose(
     context: Context, candidates: list[_Candidate], call: Callable[[Container], list[Event]], reads: list[Event]
 ) -> None:
-    reference = None if context.trace else _best_key(candidates)
+    reference = _best_key(candidates)
     if reference is None:
         for candidate in candidates:
             _try(context, candidate, call, reads)
@@ -130,12 +132,10 @@ def _best_key(candidates: list[_Candidate]) -> ParameterRef | None:
 def _try(context: Context, candidate: _Candidate, call: Callable[[Container], list[Event]], reads: list[Event]) -> None:
     outer, following = context.events, Label()
     context.events = list(reads)  # what a restriction reads steers that child alone
-    if context.trace:
-        tracing.note_candidate(context, candidate.child)
     for test in candidate.tests:
         jump_unless(context, test, Scope(candidate.child), following)
     if context.trace:
-        tracing.note_match(context)
+        tracing.note_match(context, candidate.child)
     outer.append(Call([*context.events, Call(call(candidate.child))]))
     context.events = outer
     context.asm.place(following)

@@ -28,8 +28,8 @@ def note_candidate(context: Context, child: Container) -> None:
         _note_test(context, test, Scope(child))
 
 
-def note_match(context: Context) -> None:
-    context.call_python(lambda host: host.trace.match())
+def note_match(context: Context, child: Container) -> None:
+    context.call_python(lambda host: host.trace.match(child))
 
 
 def _tests(condition: Condition | None) -> Iterator[Condition]:

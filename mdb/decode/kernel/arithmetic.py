@@ -45,7 +45,7 @@ def _any_dyadic(memory: Words, name: int, python: bool) -> None:
             result_kind, result = (b_kind, b) if second else (a_kind, a)
         elif _python_allows(name, a_kind, b_kind, y):
             number = float_dyadic(name, x, y)
-            if not _python_raises(number, x, y):
+            if name <= function.MODULO or not _python_raises(number, x, y):  # operators but ** never raise for that
                 result_kind, result = _float_kind(name, a_kind, b_kind), as_word(number)
     push(memory, result_kind, result)
 

@@ -48,7 +48,7 @@ def _floor_divide(x: float, y: float) -> tuple[float, float]:
 
 @inline
 def _round_to(x: float, decimals: float) -> float:
-    power = 10.0 ** min(abs(decimals), 308.0)
+    power: float = 10.0 ** min(abs(decimals), 308.0)
     scaled = x * power if decimals >= 0 else x / power
     if not abs(scaled) < 2.0**52:
         return x
