@@ -10,7 +10,8 @@ import typer
 from mdb.model.findings import Finding, Severity
 from mdb.output.text import counted, printable
 
-_BRIEF = 3  # findings shown of each kind
+_FEW = 10  # findings of one kind that are all shown
+_SAMPLE = 3  # shown where there are more
 _COLOURS = {Severity.ERROR: "red", Severity.WARNING: "yellow", Severity.INFO: "blue"}
 
 
@@ -27,7 +28,8 @@ def print_findings(findings: Iterable[Finding], *, verbose: bool = False) -> Non
         groups.setdefault((finding.severity, finding.code), []).append(finding)
     hidden: list[Finding] = []
     for (severity, code), group in groups.items():
-        shown = group if verbose else group[: 0 if severity is Severity.INFO else _BRIEF]
+        brief = 0 if severity is Severity.INFO else _FEW if len(group) <= _FEW else _SAMPLE
+        shown = group if verbose else group[:brief]
         hidden += group[len(shown) :]
         if shown:
             heading = typer.style(f"{severity} [{printable(code)}]", fg=_COLOURS[severity], bold=True)

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_type_hints
 
 import typer
 
@@ -44,6 +44,9 @@ class ReportFormat(StrEnum):
 
 
 ReportFormatOption = Annotated[ReportFormat, typer.Option("--format", help="For people, or for programs.")]
+DictionariesArgument = Annotated[
+    list[str] | None, typer.Argument(metavar="PATH", help="More dictionaries, as with -d.", show_default=False)
+]
 RootOption = Annotated[
     str | None,
     typer.Option("--root", metavar="NAME", help="The container to start from. Default: the first with no base."),
@@ -77,7 +80,13 @@ class DictionaryOptions:
     allow_scripts: Annotated[bool, typer.Option("--allow-scripts", help="Run scripts in the dictionary.")] = False
     check_schema: Annotated[bool, typer.Option("--check-schema", help="Check files against their schemas.")] = False
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on any finding.")] = False
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="Leave out findings with this code. Repeats.")
+    ] = None
     verbose: Annotated[bool, typer.Option("-v", "--verbose", help="List every finding.")] = False
+
+    def also(self, paths: Sequence[str] | None) -> Self:
+        return dataclasses.replace(self, dictionaries=[*(self.dictionaries or ()), *(paths or ())])
 
     def load_options(self) -> dict[str, Any]:
         """The keywords for `mdb.load` that were given on the command line."""
@@ -109,9 +118,12 @@ class DictionaryOptions:
         self.report(database.findings)
         return database
 
+    def heeded(self, findings: Iterable[Finding]) -> list[Finding]:
+        return [finding for finding in findings if finding.code not in (self.ignore or ())]
+
     def report(self, findings: Iterable[Finding]) -> None:
         """Prints findings on standard error. With `--strict`, any at all ends the command."""
-        findings = tuple(findings)
+        findings = self.heeded(findings)
         print_findings(findings, verbose=self.verbose or self.strict)
         if self.strict and findings:
             raise MdbError(f"stopped by --strict: {tally(findings)}")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mdb.packets import PacketBatch
 
 PacketsArgument = Annotated[
-    list[str], typer.Argument(metavar="PACKETS...", help="Files of packets, in order; - is standard input.")
+    list[str], typer.Argument(metavar="PACKETS", help="Files of packets, in order; - is standard input.")
 ]
 
 

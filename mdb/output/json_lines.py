@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mdb.decode.occurrences import Occurrences, Sites
 from mdb.decode.results import Batch, Status, Value
 from mdb.output.json_values import json_text, plain
-from mdb.packets import Integers
+from mdb.packets import Integers, PacketBatch
 from mdb.timecodes.scales import format_time
 
 Texts = NDArray[np.object_]
@@ -94,7 +94,7 @@ def _line_starts(batch: Batch) -> Iterator[str]:
     for index, (place, status) in enumerate(places):
         if status != Status.DECODED:
             error = None if status == Status.TOO_LONG else batch.error(index)
-            head = _head(names[place], Status(status), error)
+            head = _head(names[place], Status(status), error) + _place(batch.packets, index)
         else:
             head = usual.get(place) or usual.setdefault(place, _head(names[place], Status.DECODED, None))
         if times is not None:
@@ -104,6 +104,11 @@ def _line_starts(batch: Batch) -> Iterator[str]:
 
 def _head(container: str, status: Status, error: str | None) -> str:
     return json_text({"container": container, "status": status.name, "error": error})[:-1]
+
+
+def _place(packets: PacketBatch, index: int) -> str:
+    key = "line" if packets.offset_unit == "line" else "offset"
+    return "" if packets.offsets is None else f',"{key}":{packets.offsets[index]}'
 
 
 def _state(value: Value) -> dict[str, Any]:

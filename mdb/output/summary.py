@@ -1,12 +1,18 @@
 """How a run of packets fared."""
 
-from collections import Counter
+import functools
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from mdb.decode.results import Batch, Status
+from mdb.decode.results import Batch, Packet, Status
+from mdb.model.database import Database
+from mdb.model.expressions import ParameterRef
 from mdb.model.findings import Finding, Severity, Source
+from mdb.model.traversal import nodes
+from mdb.output.json_values import plain
+from mdb.output.readable import spell
 from mdb.output.text import counted
 
 _OUTCOMES = {
@@ -33,12 +39,14 @@ _FINDINGS = {
     Status.FAILED: Finding(code="packet-failed", severity=Severity.WARNING, message="not decoded", advice=_EXPLAIN),
 }
 _MOST_LISTED = 1000  # of each outcome, so that memory stays bounded
+_MOST_CLUES = 8
 
 
 class Summary:
     """Counts packets by outcome, and keeps the place and the reason of the first bad ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, database: Database | None = None) -> None:
+        self._database = database
         self.counts: Counter[Status] = Counter()
         self._listed: dict[Status, list[Finding]] = {status: [] for status in _FINDINGS}
 
@@ -49,14 +57,15 @@ class Summary:
         for status, listed in self._listed.items():
             rows = np.flatnonzero(batch.statuses == status.value)
             self.counts[status] += len(rows)
-            listed += [_finding(batch, row, status) for row in rows[: _MOST_LISTED - len(listed)].tolist()]
+            listed += [self._finding(batch, row, status) for row in rows[: _MOST_LISTED - len(listed)].tolist()]
 
     def findings(self) -> list[Finding]:
         findings: list[Finding] = []
         for status, listed in self._listed.items():
+            if self.counts[status] > len(listed):
+                advice = f"{listed[0].advice}; these are the first {len(listed):,} of {self.counts[status]:,}"
+                listed = [replace(finding, advice=advice) for finding in listed]
             findings += listed
-            if unlisted := self.counts[status] - len(listed):
-                findings[-1] = replace(listed[-1], message=f"{listed[-1].message}; {unlisted:,} more such follow")
         return findings
 
     def __str__(self) -> str:
@@ -64,15 +73,27 @@ class Summary:
         outcomes = ", ".join(f"{self.counts[status]:,} {_OUTCOMES[status]}" for status in shown)
         return f"{counted(self.counts.total(), 'packet')}: {outcomes}"
 
+    def _finding(self, batch: Batch, row: int, status: Status) -> Finding:
+        packets, template = batch.packets, _FINDINGS[status]
+        offset = None if packets.offsets is None else int(packets.offsets[row])
+        by_line = packets.offset_unit == "line"
+        clue = self._clue(batch.packet(row)) if status is Status.UNIDENTIFIED else ""
+        return replace(
+            template,
+            source=Source(packets.source, offset if by_line else None) if packets.source else None,
+            item=f"packet {batch.first + row}" + ("" if by_line or offset is None else f" at byte {offset}"),
+            message=(batch.error(row) or template.message) + (clue and f" ({clue})"),
+        )
 
-def _finding(batch: Batch, row: int, status: Status) -> Finding:
-    packets, template = batch.packets, _FINDINGS[status]
-    offset = None if packets.offsets is None else int(packets.offsets[row])
-    by_line = packets.offset_unit == "line"
-    place = f"packet {batch.first + row}" + ("" if by_line or offset is None else f" at byte {offset}")
-    return replace(
-        template,
-        source=Source(packets.source, offset if by_line else None) if packets.source else None,
-        item=place,
-        message=batch.error(row) or f"{template.message} ({batch.containers[row].as_py()})",
-    )
+    def _clue(self, packet: Packet) -> str:
+        """The values that the inheritors test, such as the APID."""
+        tested = {value.name: value for value in packet.values if value.name in self._tested[packet.container]}
+        shown = list(tested.values())[:_MOST_CLUES]
+        return ", ".join(f"{value.name.rpartition('/')[2]} = {spell(plain(value.eng)):.80}" for value in shown)
+
+    @functools.cached_property
+    def _tested(self) -> dict[str | None, set[str]]:
+        tested = defaultdict(set)
+        for container in self._database.containers.values() if self._database else ():
+            tested[container.base].update(each.parameter for each in nodes(container.restriction, ParameterRef))
+        return tested

@@ -60,6 +60,8 @@ def test_bad_packets_are_placed_and_counted_and_the_rest_go_on(decode, packets, 
     done = decode(tmp_path / "p", "--format", "jsonl")
     assert [line["status"] for line in lines(done)] == ["DECODED", "TOO_SHORT", "UNIDENTIFIED", "TOO_LONG", "DECODED"]
     assert f"packet 1 at byte 27: {lines(done)[1]['error']}" in done.stderr
+    assert [line.get("offset") for line in lines(done)] == [None, 27, 41, 68, None]
+    assert "matches (ccsds_apid = 99)" in done.stderr
     assert "skipped 9 bytes" in done.stderr
     assert "5 packets: 2 decoded, 1 unidentified, 1 too short, 1 longer than defined" in done.stderr
 
@@ -111,6 +113,27 @@ def test_refused_inputs_and_outputs(decode, examples, packets, tmp_path):
     assert "no packets" in decode(source, code=1).stderr
     source.write_bytes(b"")
     assert "0 packets" in decode(source).stderr
+
+
+def test_the_output_name_chooses_the_format(decode, examples, tmp_path):
+    decode(examples / "pass.bin", "-o", tmp_path / "out.json")
+    assert (tmp_path / "out.json").read_text().startswith('{"container"')
+    assert "--format csv" in decode(examples / "pass.bin", "-o", f"{tmp_path}/new/", code=2).stderr
+
+
+def test_tables_of_an_earlier_run_are_named(decode, examples, packets, tmp_path):
+    (tmp_path / "p").write_bytes(packets[0])
+    words = ["--format", "csv", "-o", tmp_path]
+    assert "earlier" not in decode(examples / "pass.bin", *words).stderr + decode(examples / "pass.bin", *words).stderr
+    told = decode(tmp_path / "p", *words).stderr
+    assert [name for name in ("Power", "Attitude", "Event") if f"AIT.{name}_CCSDS.csv" in told] == ["Attitude", "Event"]
+
+
+def test_a_long_list_of_bad_packets_is_cut_but_counted(decode, packets, tmp_path):
+    (tmp_path / "p").write_text(f"{packets[0][:14].hex()}\n" * 1200)
+    told = decode(tmp_path / "p", "--framing", "hex", "--format", "csv").stderr
+    assert "the first 1,000 of 1,200" in told
+    assert len(told.splitlines()) < 10
 
 
 def test_standard_input(run_mdb, examples, packets):

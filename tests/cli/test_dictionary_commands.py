@@ -63,3 +63,20 @@ def test_conversion_never_overwrites_its_input(cli, file, tmp_path):
     for to, output in (("xtce", source), ("ait", tmp_path)):
         assert "also an input" in cli("convert", "-d", source, "--to", to, "-o", output, code=1).stderr
     assert source.read_text() == SOUND
+
+
+@pytest.mark.parametrize("text", ["<SpaceSystem name='a'>\n<x>\n</SpaceSystem>", "- !Packet\n  name: a\n fields: ["])
+def test_an_unreadable_file_is_one_finding_with_its_line(cli, tmp_path, text):
+    (tmp_path / "bad").write_text(text)
+    [finding] = json.loads(cli("validate", tmp_path / "bad", "--format", "json", code=1).stdout)["findings"]
+    assert (finding["file"], finding["line"]) == (str(tmp_path / "bad"), 3)
+    assert cli("info", tmp_path / "bad", code=1).stderr.count(finding["message"]) == 1
+    cli("validate", tmp_path / "bad", "--ignore", finding["code"], code=1)
+
+
+def test_a_code_can_be_ignored(cli, tmp_path):
+    (tmp_path / "a.xml").write_text("<SpaceSystem name='a'/>")
+    cli("validate", tmp_path, code=1)
+    cli("validate", tmp_path, "--ignore", "xtce-schema")
+    cli("info", tmp_path, "--strict", code=1)
+    assert not cli("info", tmp_path, "--strict", "--ignore", "xtce-nonstandard").stderr

@@ -78,14 +78,14 @@ def test_findings_are_grouped_brief_and_cannot_steer_a_terminal(capfd):
     def finding(severity, number):
         return mdb.Finding(code=f"a-{severity}", severity=severity, message=f"\x1b[2J[bold]{number}", advice="mend")
 
-    findings = [finding(severity, number) for number in range(5) for severity in mdb.Severity]
+    findings = [finding(severity, number) for number in range(11) for severity in mdb.Severity]
     print_findings(findings)
     lines = capfd.readouterr().err.splitlines()
-    assert lines[:2] == ["error [a-error] (5)", r"  \x1b[2J[bold]0"]
-    assert lines[4:6] == ["  -> mend", "warning [a-warning] (5)"]
-    assert lines[-1] == "not shown without --verbose: 2 errors, 2 warnings, 5 notes"
+    assert lines[:2] == ["error [a-error] (11)", r"  \x1b[2J[bold]0"]
+    assert lines[4:6] == ["  -> mend", "warning [a-warning] (11)"]
+    assert lines[-1] == "not shown without --verbose: 8 errors, 8 warnings, 11 notes"
     print_findings(findings, verbose=True)
-    assert capfd.readouterr().err.count("[bold]") == 15
+    assert capfd.readouterr().err.count("[bold]") == 33
 
 
 def test_a_closed_pipe_ends_quietly(examples):

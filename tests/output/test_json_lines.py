@@ -39,13 +39,17 @@ def one_by_one(packet):
     return {"container": packet.container, "status": packet.status.name, "error": packet.error, "values": values}
 
 
+def without_line(document):
+    return {key: value for key, value in document.items() if key != "line"}
+
+
 def assert_same_as_one_by_one(*batches):
     stream = io.BytesIO()
     writer = JsonLinesWriter(stream)
     for batch in batches:
         writer.write(batch)
     # Spelling both again tells 1 from 1.0, and 0.0 from -0.0.
-    written = [json.dumps(json.loads(line)) for line in stream.getvalue().decode("ascii").splitlines()]
+    written = [json.dumps(without_line(json.loads(line))) for line in stream.getvalue().decode("ascii").splitlines()]
     assert written == [json.dumps(one_by_one(packet)) for batch in batches for packet in batch]
     return "".join(written)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mdb.cli.options import DictionaryOptions, with_options
+from mdb.cli.options import DictionariesArgument, DictionaryOptions, with_options
 from mdb.files import protect_inputs
 
 app = typer.Typer()
@@ -25,6 +25,7 @@ def convert(
     output: Annotated[
         str, typer.Option("-o", "--output", metavar="PATH", help="XTCE: a file, or - for stdout. AIT: a folder.")
     ],
+    paths: DictionariesArgument = None,
     xtce_version: Annotated[XtceVersion | None, typer.Option(help="The XTCE version to write. Default: 1.2.")] = None,
 ) -> None:
     """Write a dictionary as XTCE or as AIT YAML.
@@ -43,7 +44,7 @@ def convert(
         raise typer.BadParameter(f"choose from {', '.join(formats())}", param_hint="--to")
     if xtce_version and to != "xtce":
         raise typer.BadParameter("it goes with --to xtce", param_hint="--xtce-version")
-    database = dictionary.read()
+    database = dictionary.also(paths).read()
     written = loading.convert(database, to, xtce_version and xtce_version.value)
     if output != "-":
         protect_inputs(destinations(written, output), database.origin.files)

@@ -63,7 +63,7 @@ def decode(
     decoder = Decoder(database, root, only, monitor=monitor and config.parameter_check, identify_only=identify_only)
     dictionary.report(decoder.findings)
     from_compiling = set(decoder.findings)
-    report, summary = Report(), Summary()
+    report, summary = Report(), Summary(database)
     with output.open(database) as writer:
         with progress_bar(packets, wanted=bool(output.path) or not sys.stdout.isatty()) as advance:
             for batch in _decode(decoder, packets, source, config, threads, report):

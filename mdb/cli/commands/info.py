@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from mdb.cli.messages import finding_as_json, tally
-from mdb.cli.options import DictionaryOptions, ReportFormat, ReportFormatOption, with_options
+from mdb.cli.options import DictionariesArgument, DictionaryOptions, ReportFormat, ReportFormatOption, with_options
 from mdb.output.text import aligned
 
 if TYPE_CHECKING:
@@ -21,19 +21,21 @@ _MOST_LISTED = 8
 
 @app.command()
 @with_options
-def info(dictionary: DictionaryOptions, format: ReportFormatOption = ReportFormat.TEXT) -> None:
+def info(
+    dictionary: DictionaryOptions, paths: DictionariesArgument = None, format: ReportFormatOption = ReportFormat.TEXT
+) -> None:
     """Show what a dictionary holds.
 
     Example:
       mdb info -d tlm.yaml -d cmd.yaml --format json
     """
-    database = dictionary.load()
-    facts = _facts(database)
+    database = dictionary.also(paths).load()
+    facts, findings = _facts(database), dictionary.heeded(database.findings)
     if format is ReportFormat.JSON:
-        print(json.dumps({**facts, "findings": list(map(finding_as_json, database.findings))}, indent=2))
+        print(json.dumps({**facts, "findings": list(map(finding_as_json, findings))}, indent=2))
         return
     rows = [(name, _spell(fact, dictionary.verbose)) for name, fact in facts.items() if fact not in (None, [])]
-    print("\n".join(aligned([*rows, ("findings", tally(database.findings))])))
+    print("\n".join(aligned([*rows, ("findings", tally(findings))])))
 
 
 def _facts(database: "Database") -> dict[str, Any]:

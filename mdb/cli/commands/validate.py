@@ -1,28 +1,33 @@
 """`mdb validate`."""
 
 import json
+import os
+import re
 from dataclasses import replace
 
 import typer
 
 from mdb.cli.messages import finding_as_json, print_findings, tally
-from mdb.cli.options import DictionaryOptions, ReportFormat, ReportFormatOption, with_options
-from mdb.model.findings import Finding, MdbError, Severity
+from mdb.cli.options import DictionariesArgument, DictionaryOptions, ReportFormat, ReportFormatOption, with_options
+from mdb.model.findings import Finding, MdbError, Severity, Source
 
 app = typer.Typer()
 
 
 @app.command()
 @with_options
-def validate(dictionary: DictionaryOptions, format: ReportFormatOption = ReportFormat.TEXT) -> None:
+def validate(
+    dictionary: DictionaryOptions, paths: DictionariesArgument = None, format: ReportFormatOption = ReportFormat.TEXT
+) -> None:
     """Check a dictionary against its schema, and by meaning.
 
     Lists every finding. Exits with 1 if one is an error, or with --strict if there is any.
 
-    Example:
+    Examples:
       mdb validate -d mission.xml --format json
+      mdb validate -d mission.xml --ignore xtce-schema
     """
-    findings = _findings(dictionary)
+    findings = _findings(dictionary.also(paths))
     valid = not any(dictionary.strict or finding.severity is Severity.ERROR for finding in findings)
     if format is ReportFormat.JSON:
         print(json.dumps({"valid": valid, "findings": list(map(finding_as_json, findings))}, indent=2))
@@ -39,7 +44,15 @@ def _findings(dictionary: DictionaryOptions) -> list[Finding]:
     try:
         database = replace(dictionary, check_schema=True).read()
     except MdbError as error:
-        advice = "nothing else is checked until this is mended"
-        refusal = Finding(code="load-refused", severity=Severity.ERROR, message=str(error), advice=advice)
-        return [*error.findings, refusal]
-    return list(dict.fromkeys([*database.findings, *check(database)]))
+        told = any(each.severity is Severity.ERROR and each.message in str(error) for each in error.findings)
+        return [*error.findings, *([] if told else [_refusal(str(error))])]
+    return dictionary.heeded(dict.fromkeys([*database.findings, *check(database)]))
+
+
+def _refusal(message: str) -> Finding:
+    place = re.match(r"(.+?)(?::(\d+))?: ", message)
+    source = None
+    if place and os.path.exists(place[1]):
+        source, message = Source(place[1], int(place[2]) if place[2] else None), message[place.end() :]
+    advice = "nothing else is checked until this is mended"
+    return Finding(code="load-refused", severity=Severity.ERROR, message=message, source=source, advice=advice)
