@@ -67,6 +67,8 @@ LEVELS = {
     "critical": Level.CRITICAL,
     "severe": Level.SEVERE,
 }
+# The consequence levels of XTCE 1.1 that later versions lack.
+OLD_CONSEQUENCES = {"none": "normal", "watch": "vital", "warning": "vital", "distress": "vital", "severe": "forbidden"}
 TIME_UNITS: dict[str, float] = {
     "seconds": 1,
     "milliseconds": 1e-3,

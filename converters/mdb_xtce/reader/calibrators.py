@@ -1,5 +1,7 @@
 """Calibrators, and the postfix arithmetic that they share with algorithms."""
 
+import itertools
+import math
 from typing import NamedTuple
 
 from mdb.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
@@ -35,7 +37,7 @@ def read_calibrators(context: Context, encoding: Node) -> tuple[Calibrator | Non
         context.report.fault(fault)
         for listing in encoding.each("ContextCalibratorList"):
             context.keep(listing)
-        if default_node is not None:
+        if default_node is not None and default != NO_VALUE:
             context.keep(default_node)
         default = NO_VALUE
     return default, tuple(contexts)
@@ -47,7 +49,7 @@ def _calibrator(context: Context, parent: Node) -> Calibrator:
         if node.tag == "PolynomialCalibrator":
             return _polynomial(context, node)
         if node.tag == "SplineCalibrator":
-            return _spline(node)
+            return _spline(context, node)
         expression = read_postfix(context, node)
         return NO_VALUE if expression == Literal(None) else Formula(expression)
     except Fault as fault:
@@ -77,16 +79,45 @@ def _polynomial(context: Context, node: Node) -> Calibrator:
     return Formula(total)
 
 
-def _spline(node: Node) -> Spline:
-    order = node.integer("order", 1, least=0)
-    points = []
-    for point in node.each("SplinePoint"):
-        if point.integer("order", 1) not in (1, order):
-            raise unsupported(point, "an order for one SplinePoint alone")
-        points.append((float(finite(point, "raw")), float(finite(point, "calibrated"))))
+class _Point(NamedTuple):
+    raw: float
+    calibrated: float
+    order: int  # from here to the next point
+
+
+def _spline(context: Context, node: Node) -> Spline:
+    order, extrapolate = node.integer("order", 1, least=0), node.flag("extrapolate", False)
+    points = [
+        _Point(float(finite(point, "raw")), float(finite(point, "calibrated")), point.integer("order", order, least=0))
+        for point in node.each("SplinePoint")
+    ]
+    if order != 1 and all(point.order == 1 for point in points):
+        # Generators write out defaults, and 1 is the default of every point.
+        context.report.repaired(node, f"every point has order 1, but the spline's own, {order}, is used", "keep one")
+        points = [point._replace(order=order) for point in points]
+    points.sort(key=lambda point: point.raw)
+    orders = {point.order for point in points[:-1]}
+    if orders == {0, 1}:
+        return Spline(_with_steps(points), 1, extrapolate)
+    if len(orders) > 1:
+        raise unsupported(node, "a spline that mixes an order above 1 with another")
+    order = max(orders, default=order)
     if len(points) < max(2, order + 1):
         raise Fault(node, f"a spline of order {order} needs {max(2, order + 1)} points")
-    return Spline(tuple(sorted(points, key=lambda point: point[0])), order, node.flag("extrapolate", False))
+    return Spline(tuple(point[:2] for point in points), order, extrapolate)
+
+
+def _with_steps(points: list[_Point]) -> tuple[tuple[float, float], ...]:
+    """Straight lines, where a flat one runs up to the last number before the next point."""
+    corners = []
+    for point, following in itertools.pairwise(points):
+        corners.append(point[:2])
+        if point.order == 0 and point.raw < (edge := math.nextafter(following.raw, -math.inf)):
+            corners.append((edge, point.calibrated))
+    corners.append(points[-1][:2])
+    if points[-2].order == 0:  # so that the jump is not what is extrapolated
+        corners.append((math.nextafter(points[-1].raw, math.inf), points[-1].calibrated))
+    return tuple(corners)
 
 
 class _Term(NamedTuple):

@@ -14,9 +14,7 @@ from mdb_xtce.reader.context import Context
 from mdb_xtce.reader.index import note
 from mdb_xtce.reader.types import Types
 from mdb_xtce.tree import Fault, Node
-from mdb_xtce.vocabulary import CONCRETE, FAULT
-
-_OLD_LEVELS = {"none": "normal", "watch": "vital", "warning": "vital", "distress": "vital", "severe": "forbidden"}
+from mdb_xtce.vocabulary import CONCRETE, FAULT, OLD_CONSEQUENCES
 
 
 class Commands:
@@ -96,11 +94,11 @@ class Commands:
         level = ""
         if significance := node.child("DefaultSignificance"):
             level = significance.get("consequenceLevel", "normal").strip()
-            if level in _OLD_LEVELS:
-                message = f"the consequence level {level} of XTCE 1.1 becomes {_OLD_LEVELS[level]}"
+            if level in OLD_CONSEQUENCES:
+                message = f"the consequence level {level} of XTCE 1.1 becomes {OLD_CONSEQUENCES[level]}"
                 self._context.report.inform("xtce-nonstandard", significance, message, "use a level of XTCE 1.2")
         abstract = node.flag("abstract", False) and note(node, CONCRETE) is None
-        return {"significance": _OLD_LEVELS.get(level, level), "abstract": abstract}
+        return {"significance": OLD_CONSEQUENCES.get(level, level), "abstract": abstract}
 
     def _inheritance(self, node: Node, inherited: dict[str, Node]) -> dict[str, Any]:
         reference, base = node.child("BaseMetaCommand"), self._base(node)

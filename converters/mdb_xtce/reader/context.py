@@ -12,7 +12,7 @@ from mdb.model.names import path_text
 from mdb_xtce.reader.index import Index
 from mdb_xtce.reader.report import Report
 from mdb_xtce.tree import Node
-from mdb_xtce.vocabulary import ESCAPED, FORMAT, KEPT, NO_PARAMETER, NOTE, REFERENCES
+from mdb_xtce.vocabulary import ESCAPED, FORMAT, KEPT, NO_PARAMETER, NOTE, OLD_CONSEQUENCES, REFERENCES
 
 # Markup that is written back but changes nothing that mdb does. Prose is kept without a finding.
 _PROSE = {"Header", "SystemName", "AncillaryDataSet", "AliasSet", "LongDescription"}
@@ -35,6 +35,13 @@ _KEPT_ATTRIBUTES: dict[str, tuple[str, ...]] = dict.fromkeys(_PROSE_ATTRIBUTES, 
     "abstract": ("false", "0"),
     **dict.fromkeys(("changeThreshold", "restrictionPattern", "characterWidth", "maximumValue", "priority"), ()),
     "spaceSystemAtRisk": (),
+}
+# Kept markup is held in the words of the latest version.
+_RENAMED = {
+    "ParameterInstanceRef1": "ParameterInstanceRef",
+    "ParameterInstanceRef2": "ParameterInstanceRef",
+    "ArgumentAssigmentList": "ArgumentAssignmentList",
+    "ContainRef": "ContainerRef",
 }
 _SCHEMA_ATTRIBUTES = ("{http://www.w3.org/2001/XMLSchema-instance}", "{http://www.w3.org/XML/1998/namespace}")
 
@@ -98,7 +105,7 @@ class Context:
                 if value not in _KEPT_ATTRIBUTES[attribute]:
                     annotations.append(Annotation(FORMAT, f"{path}@{attribute}", value))
                     if attribute not in _PROSE_ATTRIBUTES:
-                        self._report_kept(node, attribute)
+                        self.report_kept(node, attribute)
             elif not attribute.startswith(_SCHEMA_ATTRIBUTES):
                 self._report_dropped(node, f"the attribute {attribute} of {node.tag}")
         counts: Counter[str] | None = Counter() if len(node.children) > 1 else None
@@ -116,11 +123,11 @@ class Context:
             elif child.tag in _KEPT_ELEMENTS:
                 annotations.append(Annotation(FORMAT, path + child.tag, self.fragment(child, check=True)))
                 if child.tag not in _PROSE:
-                    self._report_kept(child, child.tag)
+                    self.report_kept(child, child.tag)
             elif child.children or child.attributes or child.text.strip() or not child.tag.endswith(("Set", "List")):
                 self._report_dropped(child, f"{child.tag} in {node.tag}")
 
-    def _report_kept(self, node: Node, what: str) -> None:
+    def report_kept(self, node: Node, what: str) -> None:
         advice = "it is written back to XTCE, but do not count on mdb to act on it"
         self.report.inform("xtce-kept-only", node, f"{what} is kept, but has no effect", advice)
 
@@ -133,8 +140,8 @@ class Context:
         return etree.tostring(self._copy(node, check), encoding="unicode")
 
     def _copy(self, node: Node, check: bool) -> etree._Element:
-        element = etree.Element(node.tag)
-        for attribute, value in sorted(node.attributes.items()):
+        element = etree.Element(_RENAMED.get(node.tag, node.tag))
+        for attribute, value in sorted(_current_attributes(node).items()):
             if not attribute.startswith("{"):
                 qualify = attribute in REFERENCES
                 element.set(attribute, self._qualified(node, attribute, value.strip(), check) if qualify else value)
@@ -157,6 +164,14 @@ class Context:
             fault = self.index.unresolved(node, reference, kinds[0])
             self.report.warn(fault.code, node, f"{fault.message}, in markup that is only kept", fault.advice)
         return reference
+
+
+def _current_attributes(node: Node) -> dict[str, str]:
+    if node.tag == "Header":
+        return {"validationStatus": "Unknown"} | node.attributes
+    if node.tag == "Significance" and (level := node.attributes.get("consequenceLevel")) in OLD_CONSEQUENCES:
+        return node.attributes | {"consequenceLevel": OLD_CONSEQUENCES[level]}
+    return node.attributes
 
 
 def _unescape(text: str) -> str | None:

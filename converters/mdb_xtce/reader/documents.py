@@ -107,6 +107,7 @@ class Documents:
                 child = self._convert(child_element, path, depth + 1)
                 if child.tag == "include" and self._tags[child_element.tag][0] in _XINCLUDE:
                     self._include(node, child, depth + 1)
+                    node.text += child_element.tail or ""
                 else:
                     node.children.append(child)
         return node

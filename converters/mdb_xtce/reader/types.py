@@ -186,9 +186,15 @@ def _scalar_fields(context: Context, node: Node, family: str) -> dict[str, Any]:
         fields["false_label"] = node.get("zeroStringValue", "False")
     elif family == "String" and (length := node.child("SizeRangeInCharacters")):
         fields["length"] = whole_numbers(read_interval(length))
+        if not context.commanding:
+            context.report_kept(length, "a parameter's SizeRangeInCharacters")
     elif family == "AbsoluteTime":
         fields |= _epoch(context, node)
     fields["alarm"], fields["context_alarms"] = read_alarms(context, node, family, fields.get("labels", ()))
+    if context.commanding and (fields["alarm"] or fields["context_alarms"]):
+        context.report_kept(node, "an alarm on an argument")
+    if family == "Enumerated" and (fields.get("calibrator") or fields.get("context_calibrators")):
+        context.report_kept(node, "an enumeration's calibrator")
     return fields
 
 

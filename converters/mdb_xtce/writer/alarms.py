@@ -64,7 +64,7 @@ def _in_longs(interval: Interval) -> Interval:
 
 
 def write_alarms(context: Context, data_type: ScalarType) -> list[Element | None]:
-    default = data_type.alarm and _alarm(context, "DefaultAlarm", data_type, data_type.alarm, None)
+    default = None if data_type.alarm is None else _alarm(context, "DefaultAlarm", data_type, data_type.alarm, None)
     contexts = [_alarm(context, "ContextAlarm", data_type, part.alarm, part.when) for part in data_type.context_alarms]
     binary = isinstance(data_type, BinaryType) and context.version == "1.2"
     return [default, listing("BinaryContextAlarmList" if binary else "ContextAlarmList", contexts)]
@@ -113,7 +113,7 @@ def _numeric_rules(context: Context, alarm: Alarm, of_time: bool) -> list[Elemen
     ]
     return [
         _ranges("StaticAlarmRanges", static) if static else None,
-        alarm.change and _change(context, alarm.change, of_time),
+        None if alarm.change is None else _change(context, alarm.change, of_time),
         listing("AlarmMultiRanges", others),
     ]
 

@@ -26,7 +26,8 @@ _CHAINED = (Operator.AND, Operator.OR, Operator.MIN, Operator.MAX)
 
 
 def write_calibrators(context: Context, data_type: ScalarType) -> list[Element]:
-    default = data_type.calibrator and tag("DefaultCalibrator", _calibrator(context, data_type.calibrator))
+    calibrator = data_type.calibrator
+    default = None if calibrator is None else tag("DefaultCalibrator", _calibrator(context, calibrator))
     contexts = [
         tag(
             "ContextCalibrator",

@@ -34,6 +34,13 @@ class _Refusal(NamedTuple):
     attribute: str | None
 
 
+class _Move(NamedTuple):
+    note: Element
+    place: Element
+    what: str
+    stand_in: _StandIn | None = None
+
+
 @functools.cache
 def _schema_text(version: str) -> bytes:
     return etree.tostring(item_schema_document(version))
@@ -59,9 +66,9 @@ class Conformity:
     def enforce(self, item: Element) -> Element:
         for element in item.iter():
             if element.attrib.pop(REPLACED, None) is not None:
-                message = f"{element.tag} holds a character that XML cannot, which becomes U+FFFD"
+                message = f"{element.tag!s} holds a character that XML cannot, which becomes U+FFFD"
                 self._report(Severity.WARNING, "xtce-write-character", message, "remove the control character")
-        moves: list[Element] = []
+        moves: list[_Move] = []
         while True:
             refusals, names = self._check(item)
             made = [self._move(item, refusal) for refusal in refusals if _can_move(item, refusal)]
@@ -72,11 +79,20 @@ class Conformity:
             message = f"the schema of XTCE {self._version} cannot spell {name!r:.200}, which is written all the same"
             self._report(Severity.WARNING, "xtce-write-name", message, "rename it if the file must pass the schema")
         if refusals:
-            message = f"this {item.tag} does not pass the schema of XTCE {self._version}"
+            message = f"this {item.tag!s} does not pass the schema of XTCE {self._version}"
             self._report(Severity.WARNING, "xtce-write-invalid", message, "run `mdb validate` on the written file")
         for move in moves:
-            add_ancillary(item, Ancillary(MOVED, etree.tostring(move, encoding="unicode")))
+            add_ancillary(item, Ancillary(MOVED, etree.tostring(move.note, encoding="unicode")))
+            if item in _lineage(move.place):  # else its place has moved too, which is the one to report
+                self._report_move(move)
         return item
+
+    def _report_move(self, move: _Move) -> None:
+        harmless = move.stand_in is not None and move.stand_in.equivalent
+        seen = "do not see it" if move.stand_in is None else "see its equivalent" if harmless else "see a stand-in"
+        message = f"the schema of XTCE {self._version} refuses {move.what} as it is, so other tools {seen}"
+        advice = "mdb reads it back from the item's ancillary data"
+        self._report(Severity.INFO if harmless else Severity.WARNING, "xtce-write-moved", message, advice)
 
     def _check(self, item: Element) -> tuple[list[_Refusal], list[str]]:
         """What the schema refuses, and apart from that, the names that it cannot spell."""
@@ -101,27 +117,20 @@ class Conformity:
                 return _Refusal(element, None)
         return refusal
 
-    def _move(self, item: Element, refusal: _Refusal) -> Element:
+    def _move(self, item: Element, refusal: _Refusal) -> _Move:
         element, attribute = refusal
-        parent, stand_in = element.getparent(), None
+        parent = element.getparent()
         if attribute is not None or parent is None:
             value = element.attrib.pop(attribute or "")
-            move = tag("Move", path=_path(item, element), attribute=attribute, value=value)
-            what = f"the {attribute} of {element.tag}"
-        else:
-            move, what = tag("Move", path=_path(item, parent), index=parent.index(element)), str(element.tag)
-            stand_in = self._stand_ins.pop(element, None)
-            replacement = stand_in and stand_in.make()
-            if replacement is not None:
-                element.addprevious(replacement)
-            move.extend([element] if replacement is None else [element, copy.deepcopy(replacement)])
-        severity = Severity.INFO if stand_in and stand_in.equivalent else Severity.WARNING
-        seen = "do not see it" if stand_in is None else "see " + ("its equal" if stand_in.equivalent else "a stand-in")
-        message = (
-            f"XTCE {self._version} does not allow {what} as it is, so it goes in ancillary data; other tools {seen}"
-        )
-        self._report(severity, "xtce-write-moved", message, "mdb reads it back from there")
-        return move
+            note = tag("Move", path=_path(item, element), attribute=attribute, value=value)
+            return _Move(note, element, f"the {attribute} of {element.tag!s}")
+        note = tag("Move", path=_path(item, parent), index=parent.index(element))
+        stand_in = self._stand_ins.pop(element, None)
+        replacements = [] if stand_in is None else [stand_in.make()]
+        for replacement in replacements:
+            element.addprevious(replacement)
+        note.extend([element, *map(copy.deepcopy, replacements)])
+        return _Move(note, parent, f"this {element.tag!s}", stand_in)
 
 
 def _lineage(element: Element) -> Iterator[Element]:

@@ -127,6 +127,8 @@ class Context:
             for attribute, name in element.items():
                 if attribute in REFERENCES and name.startswith("/") and self._is_ours(name):
                     element.set(attribute, self._kept_reference(name))
+            if self.version == "1.2" and _is_step_assignments(element):
+                element.tag = "ArgumentAssigmentList"  # so spelt in the schema
             if element.tag == "MetaCommandRef" and self._is_ours(element.text or ""):
                 element.text = self.reference(element.text or "")
         return root
@@ -140,6 +142,11 @@ class Context:
         if members and name not in self.database.parameters and f"{system}/{parameter}" in self.database.parameters:
             return self.member_reference(ParameterRef(f"{system}/{parameter}", tuple(members)))
         return self.reference(name)
+
+
+def _is_step_assignments(element: Element) -> bool:
+    parent = element.getparent()
+    return element.tag == "ArgumentAssignmentList" and parent is not None and parent.tag == "MetaCommandStep"
 
 
 def with_fault(element: Element, reason: str) -> Element:

@@ -76,7 +76,11 @@ def _string(context: Context, encoding: StringEncoding, commanding: bool) -> Ele
         nul = bytes({"UTF-16": 2, "UTF-32": 4}.get(charset[:6], 1))
         ended = replace(encoding, terminator=nul)
         context.schema.offer(extent, lambda: _extent(context, ended, commanding), equivalent=True)
-    return tag("StringDataEncoding", extent, encoding=charset, byteOrder=_byte_order(encoding.byte_order))
+    element = tag("StringDataEncoding", extent, encoding=charset, byteOrder=_byte_order(encoding.byte_order))
+    if encoding.size == 0:  # which the schema allows only for binary
+        nothing = write_encoding(context, BinaryEncoding(size=0), commanding)
+        context.schema.offer(element, lambda: nothing, whole=True, equivalent=True)
+    return element
 
 
 def _extent(context: Context, encoding: StringEncoding, commanding: bool) -> Element:
