@@ -37,14 +37,14 @@ _SPACING = 1_000  # nanoseconds between given reception times; other tools often
 
 _LOCAL_TIME = Finding(
     code="archive-local-time",
-    severity=Severity.INFO,
-    message="are filed under the time of their reception or import, not a time of their own",
+    severity=Severity.WARNING,
+    message="packets with no time of their own are filed under the time of their import or reception: {:,}",
     advice="a pre-processor in a configuration file says where packets hold their time",
 )
 _RIVALS = Finding(
     code="archive-same-key",
     severity=Severity.WARNING,
-    message="were set aside, as other packets have their generation times and sequence counts",
+    message="packets were set aside, as others have their generation times and sequence counts: {:,}",
     advice="`mdb archive list --aside` shows them; check where the pre-processor takes the time and the count from",
 )
 
@@ -100,12 +100,9 @@ class Importer:
         self._store(writer, waiting)
 
     def findings(self) -> list[Finding]:
-        notes = []
-        if self._local_times:
-            notes.append(replace(_LOCAL_TIME, message=f"{self._local_times:,} of the packets {_LOCAL_TIME.message}"))
-        if rivals := self._rivals:
-            notes.append(replace(_RIVALS, message=f"{rivals:,} of the packets {_RIVALS.message}"))
-        return [*self.report.findings(), *notes]
+        counted = [(_LOCAL_TIME, self._local_times), (_RIVALS, self._rivals)]
+        own = (replace(each, message=each.message.format(count)) for each, count in counted if count)
+        return [*self.report.findings(), *own]
 
     def _processed(self, writer: Writer, batches: Batches) -> Iterator[Processed]:
         if next((batch.reception_times is not None for batch in batches() if len(batch)), True):
@@ -126,7 +123,8 @@ class Importer:
         self.counts += writer.set_aside(processed.rejected, processed.reasons, self._label.stream)
         if not len(packets := processed.packets):
             return NOTHING
-        self._local_times += int(np.count_nonzero(processed.flags & Flag.LOCAL_TIME.value))
+        if not self._stream.preprocessing.local_time:
+            self._local_times += int(np.count_nonzero(processed.flags & Flag.LOCAL_TIME.value))
         containers = self._identifier.decode_batch(packets).containers if self._identifier else None
         return writer.labelled(packets, self._label, self._database, containers, processed.flags)
 

@@ -113,7 +113,9 @@ class Plan:
 
     @cached_property
     def _identifies_alone(self) -> bool:
-        return not self.stateful or not Decoder(self.database, self.root, identify_only=True).carried
+        """Otherwise the container found on arrival depended on the order of arrival."""
+        steering = self.carried and Decoder(self.database, self.root, identify_only=True).carried
+        return not steering or steering.isdisjoint(self._relevance.deciding())
 
 
 class Plans:

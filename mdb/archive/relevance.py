@@ -9,7 +9,7 @@ from mdb.model.conditions import AllOf, Comparison, Condition
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.expressions import Operator, ParameterRef
-from mdb.model.graph import parameters_read
+from mdb.model.graph import needs_of, parameters_read
 from mdb.model.links import indirect_targets, outputs_of
 
 
@@ -39,6 +39,16 @@ class Relevance:
                 break
             sources |= holders
         return self._families(sources) | self._families(self._companions(sources))
+
+    def deciding(self) -> set[str]:
+        """The parameters that can bear on which container a packet is found to be."""
+        containers = self._database.containers
+        passed = {name for name, children in self._children.items() if children}
+        while parts := self._families({top for name in passed for top in self._included_tops[name]}) - passed:
+            passed |= parts
+        read = parameters_read(tuple(container.restriction for container in containers.values()))
+        read += parameters_read(tuple(containers[name] for name in passed))
+        return needs_of(self._database, {*read, *(held for name in passed for held in self._held[name])})
 
     def _families(self, containers: Collection[str]) -> set[str]:
         return {member.name for name in containers for member in self._family(name)}

@@ -63,8 +63,10 @@ def query(
     if output.path:
         stored.protect(output.path)
         protect_inputs([output.path], [config or "", *(request.database.origin.files if request.database else ())])
-    reading, summary, columns = Reading(stored, request), Summary(), _Columns()
-    with output.open(reading.sole_dictionary()) as writer:
+    reading = Reading(stored, request)
+    database = reading.sole_dictionary()
+    summary, columns = Summary(database), _Columns()
+    with output.open(database) as writer:
         for decoded in reading:
             if isinstance(writer, TableWriter):
                 columns.check(decoded)
