@@ -1,0 +1,219 @@
+"""`mdb command`."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mdb.cli.messages import say
+from mdb.cli.options import DictionaryOptions, ReportFormat, ReportFormatOption, with_options
+from mdb.cli.text_input import read_bytes, read_text, source_name
+from mdb.files import protect_inputs, replacing
+from mdb.model.findings import Finding, MdbError, Severity, Source
+from mdb.output.text import counted, printable
+
+if TYPE_CHECKING:
+    from mdb.encode.commands import Commands, DecodedCommand
+
+app = typer.Typer(
+    no_args_is_help=True,
+    help="""Turn commands into bytes, and back. Nothing is transmitted.
+
+    Examples:
+      mdb command encode -d dictionary/ SET_HEATER set_point=12 duration=600
+      mdb command decode -d dictionary/ 0020030c0258
+    """,
+)
+
+FramerOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A mission's own framing: a plug-in's name, or module:name.")
+]
+
+
+@app.command()
+@with_options
+def encode(
+    dictionary: DictionaryOptions,
+    words: Annotated[list[str] | None, typer.Argument(metavar="[NAME ARG=VALUE...]", show_default=False)] = None,
+    batch: Annotated[
+        str | None, typer.Option(metavar="FILE", help='Lines of {"command": ..., "args": {...}}; - is standard input.')
+    ] = None,
+    output: Annotated[
+        str | None, typer.Option("-o", "--output", metavar="PATH", help="Write the bytes here, and not as hex.")
+    ] = None,
+    framer: FramerOption = None,
+) -> None:
+    """Check a command's arguments, and print its bytes as hex.
+
+    With --batch, each line is answered with {"hex": ...} or {"error": ...}, and the exit code is 1 if any is refused.
+
+    Examples:
+      mdb command encode -d dictionary/ SET_MODE mode=NOMINAL
+      mdb command encode -d mission.xml LOAD_GAINS gains=1,2,0x1F at=2025-03-01T12:00:00Z -o gains.bin
+      mdb command encode -d mission.xml --batch plan.jsonl
+    """
+    from mdb.encode.commands import Commands
+
+    if bool(words) == (batch is not None):
+        raise typer.BadParameter("give either a command's name or --batch")
+    if batch is not None and output is not None:
+        raise typer.BadParameter("--batch answers on standard output", param_hint="-o")
+    arguments = assignments((words or [])[1:], "ARG=VALUE")
+    database = dictionary.load()
+    commands = Commands(database, framer)
+    if not words:
+        _encode_batch(commands, batch or "-")
+        return
+    data = commands.encode(words[0], arguments)
+    if output is None:
+        print(data.hex())
+    else:
+        write_bytes(data, output, list(database.origin.files))
+
+
+def assignments(words: list[str], form: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals or not name:
+            raise typer.BadParameter(f"write {word!r} as {form}")
+        if name in values:
+            raise typer.BadParameter(f"{name!r} is given twice")
+        values[name] = value
+    return values
+
+
+def write_bytes(data: bytes, output: str, inputs: list[str]) -> None:
+    if output == "-":
+        sys.stdout.buffer.write(data)
+        return
+    protect_inputs([output], inputs)
+    with replacing(output) as temporary:
+        temporary.write_bytes(data)
+
+
+def _encode_batch(commands: "Commands", path: str) -> None:
+    lines = [(number, line) for number, line in enumerate(read_text(path, "JSON lines").split("\n"), 1) if line.strip()]
+    refused = []
+    for number, line in lines:
+        try:
+            answer = {"hex": commands.encode(*_request(line)).hex()}
+        except MdbError as error:
+            answer = {"error": f"line {number}: {error}"}
+            refused.append(answer["error"])
+        print(json.dumps(answer))
+    if refused:
+        raise MdbError(
+            f"{source_name(path)}: {len(refused):,} of {counted(len(lines), 'command')} refused; {refused[0]}"
+        )
+    if not lines:
+        say(f"{source_name(path)}: there are no commands in it")
+
+
+def _request(line: str) -> tuple[str, dict[str, Any]]:
+    from mdb.encode.spelling import without_repeats
+
+    form = 'each line is one {"command": NAME, "args": {ARG: VALUE}}'
+    try:
+        request = json.loads(line.strip().removeprefix("\ufeff"), object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise MdbError(f"column {error.colno}: not JSON ({error.msg}); {form}") from None
+    except (ValueError, RecursionError):
+        raise MdbError(f"a number is too long, or the nesting too deep; {form}") from None
+    if not isinstance(request, dict) or not isinstance(request.get("command"), str):
+        raise MdbError(f'there is no "command"; {form}')
+    arguments = request.get("args")
+    # A misspelt "args" must not leave the command with its defaults.
+    if not isinstance(arguments, dict) and (arguments is not None or request.keys() - {"command", "args"}):
+        raise MdbError(f'"args" is missing, or is not an object; {form}')
+    return request["command"], arguments or {}
+
+
+@app.command()
+@with_options
+def decode(
+    dictionary: DictionaryOptions,
+    words: Annotated[list[str] | None, typer.Argument(metavar="[HEX...]", help="One command's bytes.")] = None,
+    file: Annotated[str | None, typer.Option(metavar="PATH", help="A file with one command's bytes.")] = None,
+    batch: Annotated[
+        str | None, typer.Option(metavar="FILE", help='Lines of hex, or of {"hex": ...}; - is standard input.')
+    ] = None,
+    command: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which command it is, where several have the same bytes.")
+    ] = None,
+    report_format: ReportFormatOption = ReportFormat.TEXT,
+    framer: FramerOption = None,
+) -> None:
+    """Tell which command some bytes are, and its arguments.
+
+    What `encode` would refuse or write otherwise is a finding. With --batch, each line is answered in JSON.
+
+    Examples:
+      mdb command decode -d dictionary/ 00 10 01 02
+      mdb command decode -d mission.xml --file gains.bin --format json
+      mdb command decode -d mission.xml --batch uplink.hex
+    """
+    from mdb.encode.commands import Commands
+    from mdb.encode.spelling import as_bytes
+
+    if [bool(words), file is not None, batch is not None].count(True) != 1:
+        raise typer.BadParameter("give one of: hex, --file, --batch")
+    commands = Commands(dictionary.load(), framer)
+    if batch is not None:
+        _decode_batch(commands, batch, command, dictionary)
+        return
+    decoded = commands.decode(as_bytes(" ".join(words)) if words else read_bytes(file or "-"), command)
+    dictionary.report(_findings(decoded, None))
+    print(_as_json(decoded) if report_format is ReportFormat.JSON else _as_words(decoded))
+
+
+def _decode_batch(commands: "Commands", path: str, name: str | None, dictionary: DictionaryOptions) -> None:
+    from mdb.encode.spelling import as_bytes
+
+    findings: list[Finding] = []
+    refused = []
+    for number, line in enumerate(read_text(path, "lines of hex").split("\n"), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            with contextlib.suppress(ValueError, KeyError, RecursionError):
+                line = json.loads(line)["hex"] if line.lstrip().startswith("{") else line
+            try:
+                decoded = commands.decode(as_bytes(line), name)
+            except MdbError as error:
+                refused.append(f"line {number}: {error}")
+                print(json.dumps({"error": refused[-1]}))
+            else:
+                findings += _findings(decoded, Source(source_name(path), number))
+                print(_as_json(decoded))
+    dictionary.report(findings)
+    if refused:
+        raise MdbError(f"{source_name(path)}: {counted(len(refused), 'line')} not decoded; {refused[0]}")
+
+
+def _findings(decoded: "DecodedCommand", source: Source | None) -> Iterator[Finding]:
+    for problem in decoded.problems:
+        yield Finding(
+            code="command-differs", severity=Severity.WARNING, message=problem, source=source, item=decoded.name
+        )
+
+
+def _as_json(decoded: "DecodedCommand") -> str:
+    from mdb.output.json_values import plain
+
+    values = {"args": plain(decoded.arguments), "raw": plain(decoded.raw)}
+    return json.dumps({"command": decoded.name, **values, "problems": decoded.problems})
+
+
+def _as_words(decoded: "DecodedCommand") -> str:
+    """As `encode` takes them in a shell."""
+    import shlex
+
+    from mdb.output.json_values import plain
+
+    values = (
+        (name, value if isinstance(value, str) else json.dumps(value))
+        for name, value in plain(decoded.arguments).items()
+    )
+    return printable(shlex.join([decoded.name, *(f"{name}={value}" for name, value in values)]))

@@ -1,0 +1,1 @@
+"""Values to bytes: commands, tables and telemetry packets. The kernel is loaded only to decode."""

@@ -1,0 +1,53 @@
+"""Runs of bits, and putting them together."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+
+class Word(NamedTuple):
+    """`mask` has the bits that belong to the value; the others are left to whatever shares the field."""
+
+    bits: int
+    number: int
+    mask: int
+    little: bool = False
+
+    @classmethod
+    def of(cls, bits: int, number: int, little: bool = False) -> "Word":
+        return cls(bits, number, (1 << bits) - 1, little)
+
+
+class Field(NamedTuple):
+    position: int
+    word: Word
+    name: str
+
+    @property
+    def end(self) -> int:
+        return self.position + self.word.bits
+
+    def _window(self) -> tuple[slice, Literal["big", "little"], int]:
+        """The bytes that it touches, their order, and how far up the word lies in them."""
+        position, end = self.position, self.position + self.word.bits
+        window = slice(position >> 3, (end + 7) >> 3)
+        return (window, "little", position & 7) if self.word.little else (window, "big", -end & 7)
+
+    def write(self, data: bytearray) -> None:
+        window, order, shift = self._window()
+        others = int.from_bytes(data[window], order) & ~(self.word.mask << shift)
+        data[window] = (others | self.word.number << shift).to_bytes(window.stop - window.start, order)
+
+    def read(self, data: bytes | bytearray) -> int:
+        window, order, shift = self._window()
+        return int.from_bytes(data[window], order) >> shift & self.word.mask
+
+    def is_in(self, data: bytes) -> bool:
+        return self.end <= 8 * len(data) and self.read(data) == self.word.number
+
+
+def render(fields: Iterable[Field], size: int) -> bytes:
+    """Gaps are zero, and where fields overlap the later one wins."""
+    data = bytearray(size)
+    for field in fields:
+        field.write(data)
+    return bytes(data)

@@ -1,0 +1,66 @@
+"""The plug-in point for a mission's own framing of commands and tables."""
+
+import importlib.metadata
+import pkgutil
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mdb.encode.refusal import Refusal, listed
+from mdb.model.findings import MdbError
+
+GROUP = "mdb.framers"
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """What a framer wraps, or finds inside a mission's bytes."""
+
+    body: bytes  # an AIT command's arguments, a whole XTCE command, or a table's header and rows
+    code: int | None = None  # the opcode or the uptype
+    name: str = ""  # qualified
+    apid: int | None = None  # of an AIT command with a `ccsds` key
+    standard: bytes = b""  # the bytes as they are with no framer
+
+
+class Framer(Protocol):
+    def wrap(self, frame: Frame) -> bytes: ...
+
+    def unwrap(self, data: bytes) -> Frame | bytes:
+        """A `Frame` with the body and whatever identifies it, or the standard bytes. Raise to refuse the data."""
+
+
+class GuardedFramer:
+    """Turns whatever goes wrong in another's code into a refusal."""
+
+    def __init__(self, framer: Framer | str) -> None:
+        self._name = framer if isinstance(framer, str) else type(framer).__name__
+        self._framer = _load(framer) if isinstance(framer, str) else framer
+
+    def wrap(self, frame: Frame) -> bytes:
+        return bytes(self._call("wrap", frame, bytes | bytearray))
+
+    def unwrap(self, data: bytes) -> Frame | bytes:
+        result = self._call("unwrap", data, Frame | bytes | bytearray)
+        return result if isinstance(result, Frame) else bytes(result)
+
+    def _call(self, method: str, given: object, expected: Any) -> Any:
+        try:
+            result = getattr(self._framer, method)(given)
+        except Exception as error:
+            raise Refusal(f"the framer {self._name} failed to {method} it: {error!r}") from error
+        if not isinstance(result, expected):
+            raise Refusal(f"{method} of the framer {self._name} gave a {type(result).__name__}, not bytes")
+        return result
+
+
+def _load(name: str) -> Any:
+    """`name` is an entry point or `module:name`, and stands for a framer or its class."""
+    installed = importlib.metadata.entry_points(group=GROUP)
+    if ":" not in name and name not in installed.names:
+        known = f"installed: {listed(sorted(installed.names))}" if installed else "none is installed"
+        raise MdbError(f"there is no framer {name!r} ({known}); name one of your own as module:name")
+    try:
+        found = pkgutil.resolve_name(name) if ":" in name else installed[name].load()
+        return found() if isinstance(found, type) else found
+    except Exception as error:  # another's code may fail in any way
+        raise MdbError(f"the framer {name} cannot be started: {error!r}") from error

@@ -1,0 +1,37 @@
+"""Saying why a value is refused."""
+
+import contextlib
+import reprlib
+from collections.abc import Iterable, Iterator
+
+from mdb.model.findings import MdbError
+
+_MOST_LISTED = 40
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 70
+
+
+class Refusal(MdbError):
+    """A value or a definition that cannot be encoded."""
+
+
+@contextlib.contextmanager
+def about(place: object) -> Iterator[None]:
+    """Puts the place in front of a refusal's message."""
+    try:
+        yield
+    except MdbError as error:
+        raise Refusal(f"{place}: {error}", error.findings) from None
+
+
+def shown(value: object) -> str:
+    if isinstance(value, int) and value.bit_length() > 256:
+        return f"a number of {value.bit_length()} bits"
+    return _brief.repr(value)
+
+
+def listed(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - _MOST_LISTED} more" if len(distinct) > _MOST_LISTED else ""
+    return ", ".join(distinct[:_MOST_LISTED]) + more

@@ -1,0 +1,78 @@
+"""The bits of a command that are the same whatever its arguments."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mdb.encode.blueprint import Blueprint
+from mdb.encode.commands import CommandFilling
+from mdb.encode.fields import Field, Word, render
+from mdb.encode.filling import Given
+from mdb.encode.memory import Key
+from mdb.encode.refusal import Refusal
+from mdb.limits import MAX_PACKET_BYTES
+from mdb.model.database import Database
+from mdb.model.expressions import ParameterRef
+from mdb.model.sizes import fixed_bits
+from mdb.model.types import Parameter, ScalarType
+
+
+@dataclass(frozen=True, slots=True)
+class Signature:
+    """`mask` and `bits` are little-endian numbers over the bytes from the start, as far as the layout is fixed."""
+
+    blueprint: Blueprint
+    mask: int
+    bits: int
+    size: int | None  # in bytes, unless it varies
+
+    def differences(self, data: int) -> int:
+        return (data ^ self.bits) & self.mask
+
+
+class _Probe(CommandFilling):
+    """Steps over the arguments, and stops where one of them decides the layout."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        super().__init__(blueprint, {})
+        self.constants = blueprint.constants
+
+    def given(self, parameter: Parameter) -> Given | None:
+        return self.constants.get(parameter.name)
+
+    def recall(self, reference: ParameterRef, first: bool = False) -> Any:
+        return super().recall(reference, first) if reference.parameter in self.constants else None
+
+    def leaf(self, given: Given | None, key: Key, data_type: ScalarType) -> None:
+        if key[0] in self.constants or key in self.required:
+            super().leaf(given, key, data_type)
+            return
+        if (bits := fixed_bits(data_type)) is None or not 0 <= bits <= 8 * MAX_PACKET_BYTES:
+            raise Refusal("its size varies")
+        little = getattr(data_type.encoding, "byte_order", None) == "little"
+        self.fields.append(Field(self.cursor, Word.of(bits, 0, little), ""))
+        self.cursor += bits
+
+
+def signature_of(blueprint: Blueprint) -> Signature:
+    probe, size = _Probe(blueprint), None
+    with contextlib.suppress(Refusal):
+        probe.container(blueprint.root)
+        size = probe.finish()
+    fields = [field for field in probe.fields if field.end <= 8 * MAX_PACKET_BYTES]
+    length = (max((field.end for field in fields), default=0) + 7) // 8
+    masks = (field._replace(word=field.word._replace(number=field.word.mask if field.name else 0)) for field in fields)
+    return Signature(blueprint, _number(masks, length), _number(fields, length), size)
+
+
+def _number(fields: Iterable[Field], length: int) -> int:
+    return int.from_bytes(render(fields, length), "little")
+
+
+def signatures(database: Database) -> Iterator[Signature]:
+    """Those of the commands that can be encoded."""
+    for command in database.commands.values():
+        if not command.abstract:
+            with contextlib.suppress(Refusal):
+                yield signature_of(Blueprint(database, command))
