@@ -25,4 +25,4 @@ bench: $(VENV)/.has-bench
 $(VENV)/.has-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.$(if $(filter-out mdb,$*),[$*])'
-	touch $@
+	touch $@ $(VENV)/.has-mdb

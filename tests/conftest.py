@@ -16,12 +16,27 @@ settings.load_profile("seeded")
 SHARED = Path(os.environ.get("MDB_SHARED") or Path(__file__).resolve().parents[2] / "shared")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return never_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return never_skipped_in_ci((yield))
+
+
+def never_skipped_in_ci(report):
+    if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"CI allows no skips. {report.longrepr[2]}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder with the conformance cases and the peers."""
     if not (SHARED / "conformance").is_dir():
-        reason = f"needs the conformance cases and peers in {SHARED} (or set MDB_SHARED)"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        pytest.skip(f"needs the conformance cases and peers in {SHARED} (or set MDB_SHARED)")
     return SHARED
 
 
