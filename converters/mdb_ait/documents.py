@@ -46,7 +46,7 @@ def _too_deep(source: Source) -> MdbError:
     return past_limit(source, f"past the nesting limit of {MAX_NESTING} levels")
 
 
-def _scalar_value(text: str, tag: str | None) -> bool | int | float | str | None:
+def scalar_value(text: str, tag: str | None) -> bool | int | float | str | None:
     if len(text) > _MAX_NUMBER_LENGTH:
         return text
     kind = (tag or _RESOLVER.resolve(yaml.ScalarNode, text, (True, False))).removeprefix(_STANDARD)
@@ -151,7 +151,7 @@ class Documents:
             if anchor:
                 anchors[anchor] = node
             stack[-1].children.append(node)
-        documents = stack[0].children
+        documents = stack[0].children or [Leaf(stack[0].source, "", None)]
         return documents[0] if len(documents) == 1 else self._collection(stack[0])
 
     def _alias(self, anchors: dict[str, Node], name: str, source: Source) -> Node:
@@ -167,9 +167,9 @@ class Documents:
         if event.tag == "!include":
             return self._include(event.value, source)
         if event.tag is None:
-            return Leaf(source, event.value, _scalar_value(event.value, None) if event.implicit[0] else event.value)
+            return Leaf(source, event.value, scalar_value(event.value, None) if event.implicit[0] else event.value)
         if event.tag.removeprefix(_STANDARD) in ("str", "int", "float", "bool", "null", "!"):
-            return Leaf(source, event.value, _scalar_value(event.value, event.tag))
+            return Leaf(source, event.value, scalar_value(event.value, event.tag))
         message = f"the tag {quoted(event.tag)} cannot stand on a plain value"
         return self._unreadable(Fault("ait-unexpected-item", message, "check its spelling and what follows it"), source)
 

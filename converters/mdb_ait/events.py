@@ -38,10 +38,10 @@ def code_labels(commands: Sequence[Definition], events: Iterable[Event]) -> dict
     for command in commands:
         with contextlib.suppress(Fault):  # reported when the command itself is read
             opcodes.append((read_opcode(command), command.name))
-    return {"CMD16": _unambiguous(opcodes), "EVR16": _unambiguous((event.code, event.short_name) for event in events)}
+    return {"CMD16": unambiguous(opcodes), "EVR16": unambiguous((event.code, event.short_name) for event in events)}
 
 
-def _unambiguous(named: Iterable[tuple[int, str]]) -> tuple[Label, ...]:
+def unambiguous(named: Iterable[tuple[int, str]]) -> tuple[Label, ...]:
     """A code that has two names gets neither, since either could be wrong."""
     names: dict[int, str] = {}
     for code, name in named:

@@ -9,7 +9,7 @@ from mdb.model.findings import Source
 from mdb_ait.config import Config, read_config
 from mdb_ait.definitions import Definition
 from mdb_ait.documents import Documents, past_limit
-from mdb_ait.nodes import Node, Pairs, flattened
+from mdb_ait.nodes import Items, Node, Pairs, flattened
 from mdb_ait.recognition import is_config, recognises
 from mdb_ait.report import Fault, Report
 
@@ -73,6 +73,8 @@ def _dictionary_files(paths: Sequence[str], files: Files, report: Report) -> lis
 
 def _top_items(document: Node, report: Report) -> list[Node]:
     items = list(flattened(document))
+    if not items and isinstance(document, Items):  # `[]` says so on purpose
+        return []
     if not items:
         report.tolerated("ait-empty-file", document.source, "the file defines nothing", "fill it or remove it")
     elif all(isinstance(item, Pairs) and item.tag in _PART_TAGS for item in items):

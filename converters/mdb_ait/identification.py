@@ -126,6 +126,13 @@ def _guess_offset(packet: Packet, usual: int) -> int:
     return usual
 
 
+def header_parameters(system: str) -> list[Parameter]:
+    return [
+        Parameter(name=f"{system}/{name}", type=IntegerType(encoding=IntegerEncoding(bits=bits), signed=False))
+        for name, bits in _PRIMARY_HEADER.items()
+    ]
+
+
 def _build(routes: _Routes, packets: Mapping[str, Packet], system: str) -> tuple[list[Container], list[Parameter]]:
     taken = {packet.container.name for packet in packets.values()}
 
@@ -135,10 +142,7 @@ def _build(routes: _Routes, packets: Mapping[str, Packet], system: str) -> tuple
         taken.add(name)
         return name
 
-    header = [
-        Parameter(name=f"{system}/{name}", type=IntegerType(encoding=IntegerEncoding(bits=bits), signed=False))
-        for name, bits in _PRIMARY_HEADER.items()
-    ]
+    header = header_parameters(system)
     root = Container(
         name=unique(f"{system}/CCSDS"),
         abstract=True,

@@ -1,0 +1,190 @@
+"""`!Command`s, for those whose bytes AIT would send unchanged."""
+
+import itertools
+import math
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mdb.model.commands import Argument, Command, FixedEntry
+from mdb.model.database import Database
+from mdb.model.encodings import ByteOrder, FloatEncoding, IntegerEncoding, IntegerForm, SecondsEncoding
+from mdb.model.types import ScalarType
+from mdb_ait.commands import ARGUMENTS_START
+from mdb_ait.datatypes import COMPLEX, PRIMITIVES, integer_bounds
+from mdb_ait.writer.document import Hex, Tagged
+from mdb_ait.writer.encodable import encodable
+from mdb_ait.writer.fields import Codes
+from mdb_ait.writer.frames import Part, command_lineage, framed, note_of
+from mdb_ait.writer.limits import inclusive, tidy
+from mdb_ait.writer.losses import Losses, Unheld
+from mdb_ait.writer.names import flat_names, json_note, note, prose
+
+_UNSIGNED = {8: "MSB_U64", 4: "MSB_U32", 2: "MSB_U16", 1: "U8"}
+_TYPE = re.compile(r"(S[1-9][0-9]{0,2}|\w+)(?:\[([1-9][0-9]{0,2})\])?")
+
+
+@dataclass(frozen=True, slots=True)
+class Held:
+    command: Command
+    name: str
+    opcode: int
+    parts: list[Part]
+
+
+def held_commands(database: Database, losses: Losses) -> list[Held]:
+    found: dict[str, tuple[int, list[Part]]] = {}
+    owners: dict[tuple[int, str], str] = {}
+    bases = {command.base for command in database.commands.values()}
+    for command in database.commands.values():
+        with losses.unless_held("ait-write-command", command, "left out"):
+            if command.abstract and command.name in bases:
+                continue
+            if command.abstract:
+                raise Unheld("it is abstract")
+            opcode, parts = framed(database, command)
+            _arguments_yaml(command, parts, {}, Losses())
+            apid = str((json_note(command, "ccsds", dict) or {"apid": "none"}).get("apid") or 0)
+            if (owner := owners.setdefault((opcode, apid), command.name)) != command.name:
+                raise Unheld(f"{owner} has its opcode {opcode:#06x} too")
+            found[command.name] = opcode, parts
+    names = flat_names((database.commands[name] for name in found), losses, found)
+    return [Held(database.commands[name], names[name], *found[name]) for name in found]
+
+
+def command_yaml(held: Held, database: Database, codes: Codes, losses: Losses) -> Tagged:
+    command = held.command
+    chain = command_lineage(database, command)
+    arguments = [part.content for part in held.parts if isinstance(part.content, Argument)]
+    losses.details(
+        command,
+        command.aliases and "its aliases",
+        any(each.significance for each in chain) and "its significance",
+        *(note.key for each in chain for note in each.annotations if note.format != "ait"),
+    )
+    for argument in arguments:
+        if argument.initial_value is not None or argument.type.initial_value is not None:
+            losses.warning(
+                "ait-write-argument",
+                command,
+                f"its argument {argument.name} has lost its initial value, and must be given",
+            )
+    declared = [argument.name for each in chain for argument in each.arguments]
+    keys = {"name": held.name, "opcode": Hex(held.opcode, 4), "ccsds": json_note(command, "ccsds", dict)}
+    keys |= {"subsystem": note(command, "subsystem"), "title": note(command, "title"), "desc": prose(command)}
+    listed = _arguments_yaml(command, _in_declared_order(held.parts, declared), codes, losses)
+    return Tagged("!Command", keys | {"arguments": listed or None})
+
+
+def _in_declared_order(parts: list[Part], declared: list[str]) -> list[Part]:
+    """AIT takes positional arguments in list order. Where parts overlap, that order also decides the bytes."""
+    arguments = [part for part in parts if isinstance(part.content, Argument)]
+    by_position = sorted(parts, key=lambda part: part.start)
+    overlap = any(before.end > after.start for before, after in itertools.pairwise(by_position))
+    if overlap or not all(part.content.name in declared for part in arguments):
+        return parts
+    ordered = iter(sorted(arguments, key=lambda part: declared.index(part.content.name)))
+    return [next(ordered) if isinstance(part.content, Argument) else part for part in by_position]
+
+
+def _arguments_yaml(command: Command, parts: list[Part], codes: Codes, losses: Losses) -> list[Tagged]:
+    names = [part.content.name for part in parts if isinstance(part.content, Argument)]
+    if len(set(names)) < len(names):
+        raise Unheld("it sends an argument twice")
+    listed: list[Tagged] = []
+    for part in parts:
+        if isinstance(part.content, FixedEntry):
+            listed += _fixed_yaml(part, part.content)
+            continue
+        try:
+            listed.append(_argument_yaml(command, part, part.content, codes, losses))
+        except Unheld as reason:
+            raise Unheld(f"its argument {part.content.name} {reason}") from None
+    return listed
+
+
+def _bytes(start: int, size: int) -> int | tuple[int, int]:
+    first = start // 8 - ARGUMENTS_START
+    return first if size == 1 else (first, first + size - 1)
+
+
+def _argument_yaml(command: Command, part: Part, argument: Argument, codes: Codes, losses: Losses) -> Tagged:
+    held = encodable(argument.type, codes, in_table=False)
+    if held.remark:
+        losses.warning("ait-write-argument", command, f"its argument {argument.name} {held.remark}")
+    keys = {"name": argument.name, "desc": prose(argument), "type": held.type, "bytes": _bytes(part.start, held.size)}
+    return Tagged("!Argument", keys | {"range": _range(held.element, command.frame is not None)} | held.keys())
+
+
+def _range(element: ScalarType, keep_open: bool) -> tuple[float | None, ...] | None:
+    """AIT itself cannot test a missing end, so one is written only where it was."""
+    if not element.valid_ranges:
+        return None
+    numeric = isinstance(element.encoding, IntegerEncoding | FloatEncoding) and not hasattr(element, "epoch")
+    scaled = hasattr(element, "scale") and element.valid_ranges_are_raw
+    if len(element.valid_ranges) > 1 or not numeric or scaled or hasattr(element, "true_label"):
+        raise Unheld("has valid ranges that `range` cannot say")
+    interval = inclusive(element.valid_ranges[0], element)
+    widest = (
+        integer_bounds(element.encoding) if isinstance(element.encoding, IntegerEncoding) else (-math.inf, math.inf)
+    )
+    low, high = (
+        (None if keep_open else limit) if end is None else tidy(end)
+        for end, limit in zip((interval.low, interval.high), widest, strict=True)
+    )
+    if low is not None and high is not None and not low <= high:
+        raise Unheld("has no valid value")
+    return low, high
+
+
+def _fixed_yaml(part: Part, entry: FixedEntry) -> Iterator[Tagged]:
+    data, name = part.number.to_bytes(part.bits // 8), note_of(entry)
+    keys = {"name": entry.name, "desc": entry.summary}
+    if (value := _typed_value(data, name)) is not None:
+        where = {"type": name, "bytes": _bytes(part.start, len(data)), "units": note_of(entry, "units")}
+        yield Tagged("!Fixed", keys | where | {"value": value})
+        return
+    start = part.start
+    while data:
+        size = next(size for size in _UNSIGNED if size <= len(data))
+        value = Hex(int.from_bytes(data[:size]), 2 * size)
+        yield Tagged("!Fixed", keys | {"type": _UNSIGNED[size], "bytes": _bytes(start, size), "value": value})
+        data, start, keys = data[size:], start + 8 * size, {}
+
+
+def _typed_value(data: bytes, type_name: str) -> Any:
+    """The value of this type that has these bytes, if there is one."""
+    if (match := _TYPE.fullmatch(type_name)) is None or len(data) % int(match[2] or 1):
+        return None
+    size = len(data) // int(match[2] or 1)
+    values = tuple(_element(data[start : start + size], match[1]) for start in range(0, len(data), size))
+    return None if None in values else values if match[2] else values[0]
+
+
+def _element(data: bytes, name: str) -> Any:
+    encoding = (PRIMITIVES | COMPLEX).get(name)
+    if name == f"S{len(data)}":
+        text = data.rstrip(b"\0").decode(errors="replace")
+        return text if text.encode().ljust(len(data), b"\0") == data else None
+    if not isinstance(encoding, IntegerEncoding | FloatEncoding | SecondsEncoding) or encoding.bits != 8 * len(data):
+        return None
+    if isinstance(encoding, SecondsEncoding):
+        whole, ticks = divmod(int.from_bytes(data), 2**encoding.tick_bits)
+        near = (whole + (ticks + part) / encoding.ticks_per_second for part in (0, 0.5))
+        return next(
+            (each for each in near if (each // 1, int(each % 1 * encoding.ticks_per_second)) == (whole, ticks)), None
+        )
+    big = encoding.byte_order is ByteOrder.BIG
+    if isinstance(encoding, FloatEncoding):
+        return _shortest_float(data, (">" if big else "<") + ("f" if len(data) == 4 else "d"))
+    number = int.from_bytes(data, "big" if big else "little", signed=encoding.form is not IntegerForm.UNSIGNED)
+    return number / 256 if name == "TIME8" else Hex(number, 2 * len(data)) if number > 9 else number
+
+
+def _shortest_float(data: bytes, layout: str) -> float | None:
+    (number,) = struct.unpack(layout, data)
+    shorter = (float(f"{number:.{digits}g}") for digits in range(1, 18))
+    same = (each for each in shorter if abs(each) < 3.4e38 and struct.pack(layout, each) == data)
+    return None if math.isnan(number) else next(same, number)

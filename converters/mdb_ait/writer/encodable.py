@@ -1,0 +1,91 @@
+"""The types of arguments and columns. These have no masks or equations, so a type is AIT's own or is not held."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mdb.model.encodings import BinaryEncoding, IntegerEncoding, StringEncoding
+from mdb.model.sizes import fixed_bits, fixed_count
+from mdb.model.types import (
+    AbsoluteTimeType,
+    ArrayType,
+    BinaryType,
+    BooleanType,
+    DataType,
+    EnumeratedType,
+    FloatType,
+    IntegerType,
+    RelativeTimeType,
+    ScalarType,
+    StringType,
+)
+from mdb_ait.datatypes import COMPLEX, PRIMITIVES, integer_bounds
+from mdb_ait.writer.fields import Codes, own_type
+from mdb_ait.writer.losses import Unheld
+from mdb_ait.writer.names import note, units_text
+from mdb_ait.writer.storage import type_name
+
+
+@dataclass(frozen=True, slots=True)
+class Encodable:
+    element: ScalarType
+    type: str
+    size: int  # bytes
+    enum: dict[int, str]
+    remark: str = ""  # how a value is now given, where that has changed
+
+    def keys(self) -> dict[str, Any]:
+        return {"units": units_text(self.element.units), "enum": self.enum}
+
+
+def encodable(data_type: DataType, codes: Codes, in_table: bool) -> Encodable:
+    element = data_type.element if isinstance(data_type, ArrayType) else data_type
+    count = fixed_count(data_type.dimensions) if isinstance(data_type, ArrayType) else None
+    bits = fixed_bits(data_type)
+    if not isinstance(element, ScalarType) or not bits or bits < 0:
+        raise Unheld("has no fixed size" if isinstance(element, ScalarType) else "is not a plain value or array")
+    if element.calibrator or element.context_calibrators:
+        raise Unheld("is calibrated")
+    if isinstance(element, BinaryType) and isinstance(element.encoding, BinaryEncoding) and not count and bits % 8 == 0:
+        return Encodable(element, f"U8[{bits // 8}]", bits // 8, {}, "is given as a list of numbers")
+    name = own_type(element, codes) or _ticks(element, in_table) or _primitive(element)
+    enum, remark = _enum(element) if name in PRIMITIVES else ({}, "")
+    if isinstance(element, AbsoluteTimeType) and element.leap_seconds:
+        remark = "is counted without leap seconds, unlike with --gps-time"
+    return Encodable(element, name if count is None else f"{name}[{count}]", bits // 8, enum, remark)
+
+
+def _ticks(element: ScalarType, in_table: bool) -> str | None:
+    """TIME8 is a count in a table, and seconds in a command."""
+    if element.encoding != COMPLEX["TIME8"]:
+        return None
+    if in_table:
+        return "TIME8" if isinstance(element, IntegerType) and note(element, "type") == "TIME8" else None
+    seconds = isinstance(element, RelativeTimeType) and (element.scale * element.unit_seconds, element.offset) == (
+        1 / 256,
+        0,
+    )
+    return "TIME8" if seconds else None
+
+
+def _primitive(element: ScalarType) -> str:
+    encoding, name = element.encoding, type_name(element.encoding)
+    if isinstance(encoding, StringEncoding):
+        held = isinstance(element, StringType) and not encoding.terminator and element.length is None
+    else:
+        numeric = isinstance(element, IntegerType | FloatType | EnumeratedType | BooleanType)
+        held = numeric and name in PRIMITIVES and getattr(encoding, "mask", None) is None
+    if name is None or not held:
+        raise Unheld("has a type or an encoding that AIT lacks")
+    return name
+
+
+def _enum(element: ScalarType) -> tuple[dict[int, str], str]:
+    if isinstance(element, BooleanType):
+        return {0: element.false_label, 1: element.true_label}, "is given by its label"
+    if not isinstance(element, EnumeratedType):
+        return {}, ""
+    low, high = integer_bounds(element.encoding) if isinstance(element.encoding, IntegerEncoding) else (-(2**63), 2**63)
+    enum = {label.value: label.label for label in element.labels if low <= label.value <= high}
+    if not enum or len(set(enum.values())) < len(element.labels):
+        raise Unheld("has labels that are not one to one with its values")
+    return enum, ""

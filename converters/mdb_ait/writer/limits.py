@@ -1,0 +1,270 @@
+"""Alarms as `!Limit`s."""
+
+import math
+import re
+import struct
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mdb.model.alarms import Alarm, Interval, Level, RangeRule
+from mdb.model.conditions import Condition
+from mdb.model.encodings import IntegerEncoding, IntegerForm
+from mdb.model.expressions import Expression, History, ParameterRef, Scalar
+from mdb.model.traversal import rewrite
+from mdb.model.types import (
+    BooleanType,
+    EnumeratedType,
+    FloatType,
+    IntegerType,
+    RelativeTimeType,
+    ScalarType,
+    StringType,
+)
+from mdb_ait.datatypes import integer_bounds
+from mdb_ait.writer.cases import parts_of
+from mdb_ait.writer.document import Tagged
+from mdb_ait.writer.fields import Field
+from mdb_ait.writer.formulas import operation
+from mdb_ait.writer.losses import Losses, Unheld
+from mdb_ait.writer.names import note
+from mdb_ait.writer.packets import Packet
+from mdb_ait.writer.spelling import Speller
+from mdb_ait.writer.translation import Translator, all_of, as_stored, is_single
+
+# The levels that each of AIT's two stands for, the nearest first.
+_STAND_INS = {"error": (Level.CRITICAL, Level.SEVERE), "warn": (Level.WARNING, Level.DISTRESS, Level.WATCH)}
+_KEYS = {level: key for key, levels in _STAND_INS.items() for level in levels}
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    field: Field
+    notes: str  # the prefix of its annotations
+    when: Expression | None
+    keys: Mapping[str, Any]
+
+
+class Limits:
+    def __init__(self, packets: Sequence[Packet], losses: Losses) -> None:
+        self._losses = losses
+        self._translator = Translator({key: made for packet in packets for key, made in packet.fields.items()})
+        self._elsewhere: dict[str, list[tuple[Packet, Field]]] = {}
+        for packet in packets:
+            for made in packet.fields.values():
+                self._elsewhere.setdefault(made.slot.parameter.name, []).append((packet, made))
+
+    def of(self, made: Field, packet: Packet) -> list[Limit]:
+        """The default comes last, since AIT itself keeps only the last limit of a source."""
+        slot, data_type = made.slot, made.slot.type
+        if slot.parameter.valid_when or not _always_valid(data_type):
+            self._warn(made, "AIT has no invalid values, so every value passes for valid", "ait-write-validity")
+        if not (data_type.alarm or data_type.context_alarms):
+            return []
+        if not made.faithful:
+            self._warn(made, "its alarms are left out, as AIT does not give the value that they test")
+            return []
+        limits: list[Limit] = []
+        silent: list[Expression] = []  # contexts with no limit, which still replace the later ones
+        with self._losses.unless_held(
+            "ait-write-alarm", slot.parameter, "a context alarm is left out with all after it", slot.member
+        ):
+            for number, context in enumerate(data_type.context_alarms):
+                when, keys = self._condition(context.when, made, packet), self._keys(context.alarm, made)
+                if not keys:
+                    silent.append(operation("not", when))
+                elif all(limit.when != all_of([*silent, when]) for limit in limits):
+                    limits.append(Limit(made, f"limit.{number}", all_of([*silent, when]), keys))
+            if data_type.alarm and (keys := self._keys(data_type.alarm, made)):
+                limits.append(Limit(made, "limit", all_of(silent) if silent else None, keys))
+        if not slot.record and any(limit.when for limit in limits):
+            self._warn(made, "mdb honours the `when` of its limits, but AIT itself always applies the last one")
+        return limits
+
+    def _warn(self, made: Field, message: str, code: str = "ait-write-alarm") -> None:
+        self._losses.warning(code, made.slot.parameter, message, made.slot.member)
+
+    def _condition(self, condition: Condition, made: Field, packet: Packet) -> Expression:
+        slots, facts, tests = packet.slots, made.slot.facts, []
+
+        def bound(node: Any) -> Any:
+            if isinstance(node, ParameterRef) and node.parameter not in slots.by_parameter:
+                return self._in_other_packet(node)
+            if isinstance(node, ParameterRef | History) and made.slot.record:
+                return slots.bind_in_record(node, made.slot)
+            return node if not isinstance(node, ParameterRef | History) else slots.bind(node, facts, len(slots.all))
+
+        for part in parts_of(condition):
+            tests.append(self._translator.condition(rewrite(slots.decidable(part), bound)))
+        return all_of(tests)
+
+    def _in_other_packet(self, reference: ParameterRef) -> ParameterRef:
+        """`Packet.field` is the latest engineering value, so it serves if only one field gives the parameter."""
+        found = [
+            (packet, made)
+            for packet, made in self._elsewhere.get(reference.parameter, ())
+            if made.slot.path == reference.path[: len(made.slot.path)]
+        ]
+        if (
+            len(found) != 1
+            or reference.instance
+            or not reference.calibrated
+            or not re.fullmatch(r"\w+", found[0][0].name)
+        ):
+            raise Unheld(f"it needs {reference.parameter} from another packet")
+        slot = found[0][1].slot
+        return replace(reference, parameter=slot.key, path=reference.path[len(slot.path) :])
+
+    def _keys(self, alarm: Alarm, made: Field) -> dict[str, Any]:
+        lost = {
+            "alarm conditions": alarm.conditions,
+            "change alarms": alarm.change,
+            "counts of violations or of good values": alarm.min_violations > 1 or alarm.min_conformance > 1,
+        }
+        for what in filter(lost.get, lost):
+            self._warn(made, f"AIT has no {what}")
+        keys = {**self._bounds(alarm.ranges, made), "value": self._values(alarm, made)}
+        keys = {key: value for key, value in keys.items() if value}
+        return keys | {"persist": alarm.persist_seconds or None} if keys else {}
+
+    def _bounds(self, rules: Sequence[RangeRule], made: Field) -> dict[str, dict[str, float]]:
+        data_type = made.slot.type
+        numeric = isinstance(data_type, IntegerType | FloatType | RelativeTimeType)
+        if rules and not numeric and not (made.slot.record and isinstance(data_type, EnumeratedType | BooleanType)):
+            self._warn(made, "alarm ranges are left out, as the value is not a number")
+            return {}
+        good = []
+        for rule in rules:
+            with self._losses.unless_held(
+                "ait-write-alarm", made.slot.parameter, f"its {rule.level.name} range is left out", made.slot.member
+            ):
+                good.append((rule.level, inclusive(_good_values(rule), data_type)))
+        lower = self._side(
+            {level: max(ends) for level, ends in _grouped((level, each.low) for level, each in good).items()}, made, -1
+        )
+        upper = self._side(
+            {level: min(ends) for level, ends in _grouped((level, each.high) for level, each in good).items()}, made, 1
+        )
+        if lower and upper and max(lower.values()) > min(upper.values()):
+            self._warn(made, "alarm ranges are left out, as they leave no value within limits")
+            return {}
+        return {"lower": lower, "upper": dict(reversed(upper.items()))}
+
+    def _side(self, bounds: Mapping[Level, float], made: Field, sign: int) -> dict[str, float]:
+        chosen = {key: next(filter(bounds.__contains__, levels), None) for key, levels in _STAND_INS.items()}
+        for level in bounds:
+            if level not in chosen.values():
+                self._warn(made, f"AIT has two levels, so a {level.name} bound is left out")
+            elif level is not _STAND_INS[_KEYS[level]][0]:
+                self._warn(made, f"AIT has two levels, so {level.name} becomes `{_KEYS[level]}`")
+        side = {key: tidy(bounds[level]) for key, level in chosen.items() if level}
+        # A warning beyond the error never applies, and fails validation.
+        if len(side) == 2 and sign * side["warn"] > sign * side["error"] and not made.slot.record:
+            del side["warn"]
+        return side
+
+    def _values(self, alarm: Alarm, made: Field) -> dict[str, Any]:
+        data_type = made.slot.type
+        levels: list[tuple[Level, Scalar]] = []
+        for rule in alarm.values:
+            if rule.pattern and re.escape(str(rule.value)) != rule.value:
+                self._warn(made, f"the alarm on the pattern {rule.value!r} is left out")
+            elif not _fits(rule.value, data_type):
+                self._warn(made, f"the alarm on {rule.value!r} is left out, as AIT's value never equals that")
+            else:
+                levels.append((rule.level, rule.value))
+        if alarm.default_level is not Level.IN_LIMITS:
+            named = [value for _, value in levels]
+            others = dict.fromkeys(each.label for each in getattr(data_type, "labels", ()) if each.label not in named)
+            levels += [(alarm.default_level, label) for label in others]
+            self._warn(made, "its default alarm level applies only to the labels that are defined")
+        listed: dict[str, list[Scalar]] = {}
+        for level, value in levels:
+            if level is not Level.IN_LIMITS:
+                listed.setdefault(_KEYS[level], []).append(value)
+                if level is not _STAND_INS[_KEYS[level]][0]:
+                    self._warn(made, f"AIT has two levels, so {level.name} becomes `{_KEYS[level]}`")
+        return {
+            key: listed[key][0] if len(listed[key]) == 1 else tuple(listed[key])
+            for key in ("warn", "error")
+            if key in listed
+        }
+
+
+def limit_yaml(limit: Limit, packet: Packet, speller: Speller) -> Tagged:
+    slot = limit.field.slot
+    keys = {
+        "source": f"{packet.name}.{packet.names[slot.key]}",
+        "desc": note(slot.parameter, f"{limit.notes}.desc"),
+        "units": note(slot.parameter, f"{limit.notes}.units") if slot.record else limit.field.units,
+        "when": limit.when and speller.spell(limit.when),
+    }
+    return Tagged("!Limit", keys | dict(limit.keys))
+
+
+def _grouped(ends: Iterable[tuple[Level, float | None]]) -> dict[Level, list[float]]:
+    by_level: dict[Level, list[float]] = {}
+    for level, end in ends:
+        if end is not None and not math.isnan(end) and level is not Level.IN_LIMITS:
+            by_level.setdefault(level, []).append(end)
+    return by_level
+
+
+def _good_values(rule: RangeRule) -> Interval:
+    interval = rule.interval
+    if not rule.inside:
+        return interval
+    if (interval.low is None) == (interval.high is None):
+        raise Unheld("AIT alarms only outside a range")
+    return Interval(interval.high, interval.low, not interval.high_inclusive, not interval.low_inclusive)
+
+
+def inclusive(interval: Interval, data_type: ScalarType) -> Interval:
+    """To AIT a value on a bound is within it, so an open end moves to the next value that can occur."""
+    low, high = interval.low, interval.high
+    return Interval(
+        low if low is None or interval.low_inclusive else _next_value(low, 1, data_type),
+        high if high is None or interval.high_inclusive else _next_value(high, -1, data_type),
+    )
+
+
+def _next_value(bound: float, direction: int, data_type: ScalarType) -> float:
+    if not math.isfinite(bound):
+        return bound
+    plain = isinstance(data_type, IntegerType | FloatType | EnumeratedType) and not (
+        data_type.calibrator or data_type.context_calibrators
+    )
+    if plain and isinstance(data_type.encoding, IntegerEncoding):
+        return math.floor(bound) + 1 if direction > 0 else math.ceil(bound) - 1
+    if not (plain and is_single(data_type) and abs(bound) < 3.4e38):
+        return math.nextafter(bound, direction * math.inf)
+    single = as_stored(bound, data_type) or math.copysign(0, direction)
+    (word,) = struct.unpack("I", struct.pack("f", single))
+    return float(struct.unpack("f", struct.pack("I", word + direction * int(math.copysign(1, single))))[0])
+
+
+def tidy(number: float) -> float:
+    return int(number) if isinstance(number, float) and number.is_integer() and abs(number) < 1e15 else number
+
+
+def _fits(value: Scalar, data_type: ScalarType) -> bool:
+    if isinstance(data_type, EnumeratedType):
+        return isinstance(value, str | int)
+    if isinstance(data_type, StringType | BooleanType):
+        return isinstance(value, str if isinstance(data_type, StringType) else bool)
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _always_valid(data_type: ScalarType) -> bool:
+    encoding = data_type.encoding
+    as_raw = data_type.valid_ranges_are_raw or not (data_type.calibrator or data_type.context_calibrators)
+    binary = isinstance(encoding, IntegerEncoding) and encoding.form in (
+        IntegerForm.UNSIGNED,
+        IntegerForm.TWOS_COMPLEMENT,
+    )
+    ends = (
+        integer_bounds(encoding)
+        if binary and as_raw and isinstance(encoding, IntegerEncoding)
+        else (-math.inf, math.inf)
+    )
+    return not data_type.valid_ranges or any(ends[0] in each and ends[1] in each for each in data_type.valid_ranges)

@@ -1,0 +1,94 @@
+"""Parts of an AIT dictionary that change no value, and that the model keeps only as annotations.
+
+An annotation may have come from a partner's file, and AIT runs text as Python, so each is checked first.
+"""
+
+import ast
+import builtins
+import re
+from collections.abc import Collection
+from typing import Any
+
+from mdb.model.containers import Container
+from mdb.model.types import Parameter
+from mdb_ait.equations import syntax_tree
+from mdb_ait.report import Fault
+from mdb_ait.writer.losses import Losses
+from mdb_ait.writer.names import is_identifier, json_note, note
+from mdb_ait.writer.spelling import Speller
+
+_HEADING = re.compile(r"(\w+)\(((?:\w+(?:, \w+)*)?)\)")
+_PURE_BUILT_INS = {"abs", "bool", "float", "int", "len", "max", "min", "pow", "round", "sum"}
+_REFUSED = (
+    ast.Lambda,
+    ast.NamedExpr,
+    ast.JoinedStr,
+    ast.comprehension,
+    ast.keyword,
+    ast.Await,
+    ast.Yield,
+    ast.YieldFrom,
+)
+
+
+def unused_definitions(
+    record: Container, speller: Speller, limits_only: Collection[str], losses: Losses
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """All the packet's constants and functions: those that its expressions use, and those that they do not."""
+    functions: dict[str, Any] = dict(speller.functions)
+    headings = {heading.partition("(")[0]: heading for heading in functions}
+    for heading, body in (json_note(record, "functions", dict) or {}).items():
+        name = heading.partition("(")[0]
+        if name in speller.built_ins or not _is_sound(heading, body):
+            losses.warning(
+                "ait-write-detail", record, f"the function {name}, which nothing uses, has a fault and is left out"
+            )
+        elif name not in headings or (name in limits_only and heading in functions):
+            functions[heading] = body if isinstance(body, str) else dict(body)
+    unused = json_note(record, "constants", dict) or {}
+    constants = {name: _with_numbers(value) for name, value in unused.items() if name not in speller.built_ins}
+    return dict(sorted((constants | speller.constants).items())), dict(sorted(functions.items()))
+
+
+def overridden(parameter: Parameter) -> dict[str, Any]:
+    """The `enum` and `expr` that a `dntoeu` switches off."""
+    pairs = json_note(parameter, "enum", list) or []
+    sound = all(isinstance(pair, list) and list(map(type, pair)) == [int, str] for pair in pairs)
+    expr = note(parameter, "expr")
+    return {"enum": dict(pairs) if sound else None, "expr": expr if expr and _is_harmless(expr, ()) else None}
+
+
+def _with_numbers(value: Any) -> Any:
+    """JSON has made text of every key."""
+    if not isinstance(value, dict):
+        return value
+    return {
+        int(key) if re.fullmatch(r"0|-?[1-9][0-9]{0,30}", key) else key: _with_numbers(each)
+        for key, each in value.items()
+    }
+
+
+def _is_sound(heading: str, body: Any) -> bool:
+    if (match := _HEADING.fullmatch(heading)) is None:
+        return False
+    variables = match[2].split(", ") if match[2] else []
+    piecewise = isinstance(body, list) and body and all(isinstance(case, list) and len(case) == 2 for case in body)
+    texts = [text for case in body for text in case] if piecewise else [body]
+    named = all(map(is_identifier, (match[1], *variables))) and len(set(variables)) == len(variables)
+    return named and all(isinstance(text, str) and _is_harmless(text, variables) for text in texts)
+
+
+def _is_harmless(text: str, variables: Collection[str]) -> bool:
+    try:
+        tree = syntax_tree(text)
+    except Fault:
+        return False
+
+    def harmless(node: ast.AST) -> bool:
+        if isinstance(node, ast.Attribute):
+            return isinstance(node.value, ast.Name) and node.value.id in ("raw", "history") and node.attr[0] != "_"
+        if isinstance(node, ast.Name) and node.id not in variables:
+            return node.id in _PURE_BUILT_INS or not (hasattr(builtins, node.id) or node.id.startswith("__"))
+        return not isinstance(node, _REFUSED)
+
+    return "\n" not in text and all(map(harmless, ast.walk(tree)))

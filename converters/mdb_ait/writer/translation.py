@@ -1,0 +1,134 @@
+"""The model's conditions and references as expressions on the fields that are written."""
+
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Holds
+from mdb.model.encodings import FloatEncoding, FloatForm, StringEncoding
+from mdb.model.expressions import (
+    Expression,
+    ExternalCall,
+    History,
+    Literal,
+    Operation,
+    Operator,
+    ParameterRef,
+    ThisValue,
+)
+from mdb.model.traversal import rewrite
+from mdb.model.types import EnumeratedType, FloatType, IntegerType, ScalarType
+from mdb_ait.kinds import Inference, Kind, Shape
+from mdb_ait.report import Fault
+from mdb_ait.writer.fields import Field
+from mdb_ait.writer.formulas import NOTHING, operation
+from mdb_ait.writer.losses import Unheld
+from mdb_ait.writer.spelling import check_callable
+
+
+def all_of(tests: list[Expression], symbol: Operator = Operator.AND) -> Expression:
+    return (
+        tests[0] if len(tests) == 1 else Operation(symbol, tuple(tests)) if tests else Literal(symbol is Operator.AND)
+    )
+
+
+def as_stored(number: float, data_type: ScalarType) -> float:
+    """The number as the decoder compares it with a value of this type that nothing converts."""
+    if is_single(data_type) and abs(number) < 3.4e38:
+        return float(struct.unpack("f", struct.pack("f", number))[0])
+    return number
+
+
+def is_single(data_type: ScalarType) -> bool:
+    encoding = data_type.encoding
+    return isinstance(encoding, FloatEncoding) and (encoding.bits, encoding.form) == (32, FloatForm.IEEE_754)
+
+
+def within_limits(expression: Expression) -> Expression:
+    try:
+        Inference(lambda _: Shape(Kind.INTEGER)).condition(expression)
+    except Fault as fault:
+        raise Unheld(f"its equation is refused: {fault.message}") from None
+    return expression
+
+
+class Translator:
+    """References in what it is given name slots by their keys."""
+
+    def __init__(self, fields: Mapping[str, Field]) -> None:
+        self._fields = fields
+
+    def condition(self, condition: Condition, this: Expression | None = None) -> Expression:
+        if isinstance(condition, AllOf | AnyOf):
+            symbol = Operator.AND if isinstance(condition, AllOf) else Operator.OR
+            return all_of([self.condition(each, this) for each in condition.conditions], symbol)
+        if isinstance(condition, Holds):
+            return self.expression(condition.expression, this)
+        assert isinstance(condition, Comparison)
+        return self._comparison(condition)
+
+    def expression(self, expression: Expression, this: Expression | None = None, numeric: bool = False) -> Expression:
+        def translated(node: Any) -> Any:
+            if isinstance(node, ExternalCall):
+                check_callable(node.function)
+            if isinstance(node, ThisValue):
+                if this is None:
+                    raise Unheld("AIT cannot compute its raw value")
+                return this
+            if isinstance(node, ParameterRef) and numeric and self._is_text(node):
+                raise Unheld(f"it computes with the text of {self._field(node).slot.parameter.name}")
+            return self._reference(node) if isinstance(node, ParameterRef | History) else node
+
+        return rewrite(expression, translated)
+
+    def _field(self, reference: ParameterRef | History) -> Field:
+        if reference.parameter not in self._fields:
+            raise Unheld("it needs a value that is left out")
+        return self._fields[reference.parameter]
+
+    def _is_text(self, reference: ParameterRef) -> bool:
+        data_type = self._field(reference).slot.type
+        labelled = reference.calibrated and isinstance(data_type, EnumeratedType)
+        return labelled or isinstance(data_type.encoding, StringEncoding)
+
+    def _reference(self, reference: ParameterRef | History) -> Expression:
+        other = self._field(reference)
+        if isinstance(reference, History) or reference.calibrated or not other.words:
+            if other.faithful:
+                return reference if isinstance(reference, History) else replace(reference, calibrated=True)
+        elif other.raw is not None:
+            return reference if other.direct else other.raw
+        raise Unheld(f"it needs a value of {other.slot.parameter.name} that AIT does not give")
+
+    def _comparison(self, comparison: Comparison) -> Expression:
+        left, symbol, right = comparison.left, comparison.operator, comparison.right
+        assert isinstance(left, ParameterRef)
+        references = [each for each in (left, right) if isinstance(each, ParameterRef)]
+        ordered = symbol not in (Operator.EQUAL, Operator.NOT_EQUAL)
+        for each in references:
+            slot = self._field(each).slot
+            # To AIT a string is bytes with their padding, which never equal text.
+            if isinstance(slot.type.encoding, StringEncoding) or (ordered and self._is_text(each)):
+                raise Unheld(f"it compares the text of {slot.parameter.name}")
+        if isinstance(right, ParameterRef):
+            operand = self._reference(right)
+        else:
+            assert isinstance(right, int | float | str | bytes)
+            operand = Literal(self._literal(right, left))
+        # An absent value is None to AIT, which is unequal to everything and cannot be ordered.
+        optional = [
+            each for each in references if self._field(each).slot.own_condition and symbol is not Operator.EQUAL
+        ]
+        present: list[Expression] = [operation("!=", self._reference(each), NOTHING) for each in optional]
+        return all_of([*present, Operation(symbol, (self._reference(left), operand))])
+
+    def _literal(self, value: int | float | str | bytes, left: ParameterRef) -> int | float | str:
+        data_type = self._field(left).slot.type
+        if isinstance(value, bytes) or (isinstance(value, float) and math.isnan(value)):
+            raise Unheld(f"it compares with {value!r}")
+        plain = isinstance(data_type, IntegerType | FloatType) and not (
+            data_type.calibrator or data_type.context_calibrators
+        )
+        return as_stored(value, data_type) if isinstance(value, float) and (plain or not left.calibrated) else value
