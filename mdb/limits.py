@@ -13,3 +13,4 @@ MAX_VALUES_PER_PACKET = 4_000_000
 MAX_INSTANCE = 1_000  # how far a reference reaches back
 MAX_COMPARED_TEXT_BYTES = 4_096  # of a string or binary that a condition or formula looks at
 MAX_PACKET_BYTES = 16 * 2**20
+MAX_EXTENSION_CHARACTERS = 16 * 2**20  # of one piece of our ancillary data in an XTCE file

@@ -13,12 +13,16 @@ def recognises(data: bytes) -> bool:
 
 
 def read(paths: Sequence[str], files: Files, options: LoadOptions) -> Database:
+    from mdb_xtce.extension import restore
     from mdb_xtce.reader.database import read_database
 
-    return read_database(paths, files, options)
+    return restore(read_database(paths, files, options))
 
 
 def write(database: Database, version: str | None = None) -> Written:
+    from mdb_xtce.extension import lower
     from mdb_xtce.writer.database import write_database
 
-    return write_database(database, version)
+    standard = lower(database)
+    written = write_database(standard, version)
+    return Written(written.content, standard.findings[len(database.findings) :] + written.findings)

@@ -25,6 +25,8 @@ BIT_ORDER = f"{NOTE}bitOrder"  # whether that attribute "applies" or is "ignored
 KEPT = f"{NOTE}kept:"  # followed by the key of kept markup that the schema does not allow
 ESCAPED = "application/x-mdb-json-string;"  # before the real MIME type, when the text has characters that XML bans
 
+EXTENSION = "mdb-extension:"  # followed by the aspect that `extension` keeps there
+
 # Keys of annotations. All others are paths, from an item's element to markup that is kept only.
 ORIGINAL = "original"  # the element that a faulty stand-in stands for
 REFERENCE = "reference"  # the unresolved name that a faulty type stands for

@@ -1,0 +1,144 @@
+"""Limits as the alarms of XTCE. In both, a range states the good values and includes its ends."""
+
+import math
+from dataclasses import replace
+
+from mdb.model.alarms import Alarm, ConditionRule, ContextAlarm, Interval, Level, RangeRule, ValueRule
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Holds, Undecidable
+from mdb.model.expressions import Expression, Literal, ParameterRef
+from mdb.model.traversal import nodes
+from mdb.model.types import BooleanType, DataType, EnumeratedType, FloatType, IntegerType, ScalarType, StringType
+from mdb_xtce.extension.arithmetic import Op, Unsayable, truth_of
+from mdb_xtce.extension.conditions import Conditions, Test, joined, truth_type
+from mdb_xtce.extension.conversions import Conversions
+from mdb_xtce.extension.helpers import Draft
+from mdb_xtce.extension.meanings import Field, Meanings, operation
+from mdb_xtce.extension.notes import clean
+
+
+def finite_ends(interval: Interval) -> Interval:
+    low, high = interval.low, interval.high
+    return replace(interval, low=None if low == -math.inf else low, high=None if high == math.inf else high)
+
+
+class Alarms:
+    """For one field, once every field has its place and its value."""
+
+    def __init__(self, meanings: Meanings, draft: Draft, conversions: Conversions, field: Field) -> None:
+        self._meanings, self._draft, self._conversions, self._field = meanings, draft, conversions, field
+
+    def added_to(self, standard: DataType) -> DataType:
+        field, element = self._field, self._field.element
+        if element.alarm is None and not element.context_alarms:
+            return standard
+        if not isinstance(standard, ScalarType) or field.name not in self._draft.types:
+            self._left_out("they have no value to check")
+            return standard
+        if field.count is not None:
+            self._draft.miss(field, "yamcs", "Yamcs does not check the elements of an array against limits")
+        if any(alarm.persist_seconds for alarm in nodes(element, Alarm)):
+            self._draft.miss(field, "persistence", "other tools raise its alarm at once, without waiting")
+        default, contexts = self._cases(standard)
+        return replace(standard, alarm=default, context_alarms=tuple(contexts))
+
+    def _cases(self, standard: ScalarType) -> tuple[Alarm | None, list[ContextAlarm]]:
+        element, contexts = self._field.element, list[ContextAlarm]()
+        for when, alarm in (*((each.when, each.alarm) for each in element.context_alarms), (None, element.alarm)):
+            try:
+                test = self._test(when)
+            except Unsayable as reason:  # the limits after it would apply in its place
+                self._left_out(f"its `when` cannot be said, as {reason}")
+                break
+            if alarm is None or test is False:
+                continue
+            *special, (_, usual) = self._split(replace(alarm, persist_seconds=0), standard)
+            for equal, raised in special:
+                if not isinstance(both := joined(AllOf, (test, equal)), bool):
+                    contexts.append(ContextAlarm(both, raised))
+            if test is True:
+                return usual, contexts
+            contexts.append(ContextAlarm(test, usual))
+        return None, contexts
+
+    def _test(self, when: Condition | None) -> Test:
+        try:
+            truth = self._meanings.truth(when, self._field, latest=True)
+            self._conversions.note_history(self._field, truth)
+            return Conditions(self._meanings, self._draft, self._computed).test(truth)
+        except Unsayable:
+            if when is None or any(nodes(when, (Holds, Undecidable))):
+                raise
+            return when
+
+    def _computed(self, truth: Expression) -> Test:
+        term = truth_of(self._conversions.algorithm(truth))
+        triggers = self._draft.triggers(self._field, term.expression)
+        summary = f"1 where a limit of {self._field.parameter.short_name} applies"
+        name = self._draft.add(self._field, "test", truth_type(term), summary)
+        self._draft.compute(name, term.expression, triggers)
+        return Comparison(ParameterRef(name), Op.EQUAL, 1)
+
+    def _split(self, alarm: Alarm, standard: ScalarType) -> list[tuple[Test, Alarm]]:
+        """An alarm for each value that needs one of its own, and last the one for all others."""
+        levels: dict[object, Level] = {}
+        for rule in alarm.values:
+            levels[rule.value] = max(rule.level, levels.get(rule.value, rule.level))
+        if isinstance(standard, EnumeratedType):
+            return [(True, self._on_labels(alarm, levels, standard))]
+        if isinstance(standard, StringType):
+            self._draft.miss(self._field, "yamcs", "Yamcs does not check text against limits")
+            return [(True, replace(alarm, values=tuple(map(_as_pattern, alarm.values))))]
+        if not isinstance(standard, IntegerType | FloatType):
+            return [(True, alarm)]
+        labelled = isinstance(self._field.element, BooleanType | EnumeratedType)
+        if isinstance(self._field.element, EnumeratedType) and alarm.ranges:
+            self._left_out("bounds apply only to its values that have no label")
+        ranges = () if labelled else tuple(replace(rule, interval=finite_ends(rule.interval)) for rule in alarm.ranges)
+        usual = replace(alarm, ranges=ranges, values=())
+        special = (self._on_number(usual, value, level) for value, level in levels.items())
+        return [*(case for cases in special for case in cases), (True, usual)]
+
+    def _on_number(self, usual: Alarm, value: object, level: Level) -> list[tuple[Test, Alarm]]:
+        """XTCE lists no numbers, so each is a context in which the value is outside its range."""
+        labels = getattr(self._field.element, "labels", ())
+        number = max((label.value for label in labels if label.label == value), default=value)
+        if not isinstance(number, int | float) or not math.isfinite(number):
+            return []
+        if any(rule.level >= level and (number in rule.interval) == rule.inside for rule in usual.ranges):
+            return []
+        outside = RangeRule(level, Interval(number + 0, None, low_inclusive=False))  # adding makes True a number
+        return [(self._equals(value), replace(usual, ranges=(outside,)))]
+
+    def _equals(self, value: object) -> Test:
+        assert isinstance(value, int | float | str)
+        try:
+            if self._field.count is not None:
+                raise Unsayable("a context cannot name one element")
+            return self._test(Holds(operation(Op.EQUAL, ParameterRef(self._field.name), Literal(value))))
+        except Unsayable as reason:
+            self._left_out(f"it lists the value {value!r:.60}, and {reason}")
+            return False
+
+    def _on_labels(self, alarm: Alarm, levels: dict[object, Level], standard: EnumeratedType) -> Alarm:
+        if alarm.ranges:
+            self._left_out("XTCE has no bounds for the values of an enumeration that have no label")
+        labels = {label.label for label in standard.labels}
+        named = {clean(value): level for value, level in levels.items() if isinstance(value, str)}
+        rules = []
+        for level in sorted(set(levels.values())):
+            numbers = (value for value, its in levels.items() if its is level and not isinstance(value, str))
+            if not isinstance(condition := joined(AnyOf, map(self._equals, numbers)), bool):
+                self._draft.miss(self._field, "yamcs", "Yamcs does not check its limit on a number that has no label")
+                rules.append(ConditionRule(level, condition))
+        values = tuple(ValueRule(level, label) for label, level in named.items() if label in labels)
+        return replace(alarm, ranges=(), values=values, conditions=alarm.conditions or tuple(rules))
+
+    def _left_out(self, why: str) -> None:
+        self._draft.miss(self._field, "limits", f"other tools lack a limit of it: {why}")
+
+
+def _as_pattern(rule: ValueRule) -> ValueRule:
+    """Escapes only what is special both to Python and to XML Schema."""
+    text = clean(str(rule.value))
+    escaped = "".join("[$]" if each == "$" else "\\" * (each in r"\|.?*+(){}[]^") + each for each in text)
+    return rule if rule.pattern else ValueRule(rule.level, escaped, pattern=True)

@@ -1,0 +1,109 @@
+"""Commands. Their frame is already a list of fixed values, so that any tool builds the same bytes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mdb.model.commands import Argument, ArgumentEntry, Command, CommandEntry, CommandFrame, FixedEntry
+from mdb.model.sizes import fixed_bits
+from mdb.model.types import EnumeratedType
+from mdb_xtce.extension.arguments import lower_typed, restore_typed
+from mdb_xtce.extension.names import all_legal, original
+from mdb_xtce.extension.notes import clean, foreign, lower_notes, own, restore_notes
+from mdb_xtce.extension.remainders import Remainder, Remainders, attach, remainder
+from mdb_xtce.extension.report import Report
+from mdb_xtce.extension.views import element_of
+
+FRAME = "frame"
+
+
+def is_plain(command: Command) -> bool:
+    entries = command.container.entries if command.container else ()
+    elements = [element_of(argument.type) for argument in command.arguments]
+    return not (
+        command.frame
+        or (command.fault and command.container is None and not command.base and not _is_from_xtce(command))
+        or any(foreign(part.annotations) for part in (command, *entries, *elements) if part.annotations)
+        or any(isinstance(element, EnumeratedType) and element.valid_ranges for element in elements)
+    )
+
+
+def _is_from_xtce(command: Command) -> bool:
+    return bool(command.arguments) and all(argument.type.name for argument in command.arguments)
+
+
+def lower_command(command: Command, report: Report) -> Command:
+    if command.fault:
+        report.add("to-xtce-faulty", command, f"no tool can send it, since it has a fault: {command.fault}")
+    arguments = all_legal((lower_typed(argument, report, command) for argument in command.arguments), report, command)
+    standard, remainders = _with_arguments(replace(command, frame=None), arguments), list[Remainder]()
+    if standard.container is not None:
+        entries = tuple(_lower_entry(n, entry, remainders) for n, entry in enumerate(standard.container.entries))
+        standard = replace(standard, container=replace(standard.container, entries=entries))
+    if command.frame is not None:
+        frame = {"start": command.frame.start, "size": command.frame.size}
+        remainders.append(remainder(FRAME, frame, _layout(standard)))
+    return lower_notes(attach(standard, remainders), report)
+
+
+def restore_command(command: Command, report: Report) -> Command:
+    remainders = Remainders(command, report)
+    frame = remainders.values(FRAME, _layout(command))
+    if command.container is not None:
+        entries = tuple(_restore_entry(n, entry, remainders) for n, entry in enumerate(command.container.entries))
+        command = replace(command, container=replace(command.container, entries=entries))
+        if frame.keys() == {"start", "size"} and entries and isinstance(first := entries[0], FixedEntry):
+            opcode = int.from_bytes(first.value) % 2**first.bits
+            command = replace(command, frame=CommandFrame(opcode=opcode, **frame))
+    taken = {argument.name for argument in command.arguments}
+    named = (original(argument, taken, report, command) for argument in command.arguments)
+    arguments = tuple(restore_typed(argument, report, command) for argument in named)
+    return restore_notes(replace(_with_arguments(command, arguments), ancillary=remainders.rest), report)
+
+
+def _with_arguments(command: Command, arguments: tuple[Argument, ...]) -> Command:
+    names: Mapping[str, str] = {old.name: new.name for old, new in zip(command.arguments, arguments, strict=True)}
+    layout = command.container
+    if layout is not None:
+        entries = tuple(
+            replace(entry, argument=names.get(entry.argument, entry.argument))
+            if isinstance(entry, ArgumentEntry)
+            else entry
+            for entry in layout.entries
+        )
+        layout = replace(layout, entries=entries)
+    return replace(command, arguments=arguments, container=layout)
+
+
+def _layout(command: Command) -> object:
+    """All that a frame depends on. Its opcode is read from the first entry, so that may be edited."""
+    entries = command.container.entries if command.container else ()
+    bits = {argument.name: fixed_bits(argument.type) for argument in command.arguments}
+    places = tuple(
+        (entry.anchor, entry.offset, entry.repeat, bits.get(getattr(entry, "argument", ""), getattr(entry, "bits", 0)))
+        for entry in entries
+    )
+    fixed = (entry for entry in entries if isinstance(entry, FixedEntry) and entry.name in ("size", "padding"))
+    return command.base, places, tuple(entry.value.lstrip(b"\0") for entry in fixed)
+
+
+def _lower_entry(index: int, entry: CommandEntry, remainders: list[Remainder]) -> CommandEntry:
+    if not isinstance(entry, FixedEntry):
+        return entry
+    standard = replace(entry, name=clean(entry.name), summary=clean(entry.summary), annotations=own(entry.annotations))
+    values = {
+        name: getattr(entry, name) for name in ("name", "summary") if getattr(entry, name) != getattr(standard, name)
+    }
+    if notes := foreign(entry.annotations):
+        values["annotations"] = notes
+    if values:
+        remainders.append(remainder(f"entry.{index}", values, (standard.name, standard.bits)))
+    return standard
+
+
+def _restore_entry(index: int, entry: CommandEntry, remainders: Remainders) -> CommandEntry:
+    if not isinstance(entry, FixedEntry):
+        return entry
+    values = remainders.values(f"entry.{index}", (entry.name, entry.bits))
+    notes = entry.annotations + foreign(values.get("annotations", ()))
+    name, summary = values.get("name", entry.name), values.get("summary", entry.summary)
+    return replace(entry, name=name, summary=summary, annotations=notes)

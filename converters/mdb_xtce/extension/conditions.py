@@ -1,0 +1,266 @@
+"""Conditions as the comparisons of XTCE.
+
+A sequence sees only what it has read, and compares without computing. So a field that comes later is read ahead by
+a helper, and arithmetic goes into the calibrator of a helper that reads the same bits.
+"""
+
+import math
+import struct
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from operator import eq, ge, gt, le, lt, ne
+
+from mdb.model.calibrators import Formula
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
+from mdb.model.encodings import ByteOrder, Encoding, FloatEncoding, IntegerEncoding, IntegerForm
+from mdb.model.expressions import Expression, History, Literal, Operation, ParameterRef, ThisValue
+from mdb.model.traversal import nodes, rewrite
+from mdb.model.types import FloatType, IntegerType, ScalarType, StringType
+from mdb_xtce.extension.arithmetic import COMPARISONS, EXACT, Op, Term, Unsayable, translate, truth_of
+from mdb_xtce.extension.helpers import Draft
+from mdb_xtce.extension.meanings import NONE, Field, Meanings, operation
+from mdb_xtce.extension.notes import clean
+from mdb_xtce.extension.readings import LONGS, is_simple_integer, plain_integer, raw_term
+
+Test = Condition | bool
+_PYTHON = dict(zip(COMPARISONS, (eq, ne, lt, le, gt, ge), strict=True))
+_OPPOSITE = dict(zip(COMPARISONS, (COMPARISONS[index] for index in (1, 0, 5, 4, 3, 2)), strict=True))
+_MIRRORED = dict(zip(COMPARISONS, (COMPARISONS[index] for index in (0, 1, 4, 5, 2, 3)), strict=True))
+_MAX_COMPARISONS = 2000
+
+
+def joined(kind: type[AllOf] | type[AnyOf], tests: Iterable[Test]) -> Test:
+    decisive, parts = kind is AnyOf, dict[Condition, None]()
+    for test in tests:
+        if test is decisive:
+            return decisive
+        if not isinstance(test, bool):
+            parts |= dict.fromkeys(test.conditions if isinstance(test, kind) else (test,))
+    return kind(tuple(parts)) if len(parts) > 1 else next(iter(parts), not decisive)
+
+
+def truth_type(truth: Term) -> ScalarType:
+    return FloatType(bits=64) if truth.partial else IntegerType(signed=False)  # Yamcs makes 0 of an integer's NaN
+
+
+class Conditions:
+    """Builds a test for the point that the draft has reached. `afterwards` is for limits, which see everything."""
+
+    def __init__(
+        self, meanings: Meanings, draft: Draft, afterwards: Callable[[Expression], Test] | None = None
+    ) -> None:
+        self._meanings, self._draft, self._afterwards = meanings, draft, afterwards
+        self._steps = 0
+
+    def test(self, truth: Expression, holds: bool = True) -> Test:
+        """When the expression is true, or with `holds` off, false. Where it has no value it is neither."""
+        self._steps += 1
+        if self._steps > _MAX_COMPARISONS:
+            raise Unsayable("it needs too many comparisons")
+        match truth:
+            case Literal(value):
+                return value is not None and bool(value) is holds
+            case Operation(Op.NOT | Op.BOOL as operator, (operand,)):
+                return self.test(operand, holds is (operator is Op.BOOL))
+            case Operation(Op.AND | Op.OR as operator, operands):
+                return self._logical(operands, holds, every=holds is (operator is Op.AND))
+            case Operation(Op.IF, (test, *branches)):
+                pairs = zip((True, False), branches, strict=True)
+                cases = (self._both(branch, holds, test, chosen) for chosen, branch in pairs)
+                return joined(AnyOf, cases)
+        guards: list[Expression] = []
+        bare = _unguarded(truth, guards)
+        return joined(AllOf, [*map(self.test, guards), self._atom(bare, holds)])
+
+    def _both(self, branch: Expression, holds: bool, test: Expression, chosen: bool) -> Test:
+        result = self.test(branch, holds)
+        return result is not False and joined(AllOf, (self.test(test, chosen), result))
+
+    def _logical(self, operands: tuple[Expression, ...], holds: bool, every: bool) -> Test:
+        if every:
+            return joined(AllOf, (self.test(operand, holds) for operand in operands))
+        # Python reaches an operand only if those before it have a value.
+        cases, passed = [], list[Test]()
+        for operand in operands:
+            cases.append(joined(AllOf, (*passed, self.test(operand, holds))))
+            if operand is not operands[-1] and self._may_fail(operand):
+                passed.append(self.test(operand, not holds))
+        return joined(AnyOf, cases)
+
+    def _may_fail(self, truth: Expression) -> bool:
+        try:
+            return translate(truth, self._meanings.term).partial
+        except Unsayable:
+            return isinstance(truth, Operation) and truth.operator is not Op.EQUAL
+
+    def _atom(self, truth: Expression, holds: bool) -> Test:
+        operator, left, right = Op.NOT_EQUAL, truth, Literal(0)
+        if isinstance(truth, Operation) and truth.operator in COMPARISONS:
+            operator, (left, right) = truth.operator, truth.operands  # type: ignore[assignment]
+        if isinstance(left, Literal):
+            operator, left, right = _MIRRORED[operator], right, left  # type: ignore[assignment]
+        direct = self._comparison(left, operator if holds else _OPPOSITE[operator], right)
+        if direct is not None:
+            return direct
+        try:
+            expanded = rewrite(truth, self._defined)
+            return self._probe(truth, holds) if expanded is truth else self.test(expanded, holds)
+        except Unsayable:
+            if self._afterwards is None:
+                raise
+            return self._afterwards(truth if holds else operation(Op.NOT, truth))
+
+    def _defined(self, part: object) -> object:
+        if isinstance(part, History):
+            raise Unsayable("it computes with history")
+        if isinstance(part, ParameterRef) and part.calibrated:
+            return self._meanings.definition(self._meanings.field(part.parameter))
+        return part
+
+    def _comparison(self, left: Expression, operator: Op, right: Expression) -> Test | None:
+        """`None` unless every tool would compare these as Python does."""
+        if not self._visible(left) or not (isinstance(right, Literal) or self._visible(right)):
+            return None
+        assert isinstance(left, ParameterRef | History)
+        field = self._meanings.field(left.parameter)
+        if isinstance(right, Literal) and isinstance(right.value, str):
+            plain = isinstance(field.element, StringType) and not field.computed and right.value == clean(right.value)
+            return Comparison(self.bound(left), operator, right.value) if plain else None
+        term = self._meanings.term(left)
+        if term.partial and operator is not Op.EQUAL and not self._only_unconverted(field):
+            return None
+        if not isinstance(right, Literal):
+            other = translate(right, self._meanings.term)
+            alike = term.whole == other.whole and not (term.partial or other.partial)
+            return Comparison(self.bound(left), operator, self.bound(right)) if alike else None
+        if not isinstance(right.value, int | float) or not math.isfinite(right.value):
+            return None
+        if term.whole:
+            return self._with_integer(term, operator, right.value)
+        narrow = isinstance(encoding := field.element.encoding, FloatEncoding) and encoding.bits == 32
+        if narrow and not (abs(right.value) < 1e38 and _as_float32(right.value) == right.value):
+            return operator is Op.NOT_EQUAL if operator in (Op.EQUAL, Op.NOT_EQUAL) and not field.computed else None
+        return Comparison(self.bound(left), operator, float(right.value))
+
+    def _only_unconverted(self, field: Field) -> bool:
+        """Whether it lacks a value only where its `when` fails, which is tested beside each use."""
+        bare = _unguarded(self._meanings.definition(field), [])
+        guarded = self._afterwards is None and len(field.element.context_calibrators) == 1
+        return guarded and not translate(bare, self._meanings.term).partial
+
+    def _with_integer(self, term: Term, operator: Op, number: float) -> Test | None:
+        if number != int(number) and operator in (Op.EQUAL, Op.NOT_EQUAL):
+            return operator is Op.NOT_EQUAL
+        whole = math.ceil(number) if operator in (Op.LESS, Op.GREATER_OR_EQUAL) else math.floor(number)
+        if not term.low <= whole <= term.high and not term.partial:
+            return bool(_PYTHON[operator](term.low, whole))
+        return Comparison(self.bound(term.expression), operator, whole) if whole in LONGS else None
+
+    def _visible(self, leaf: Expression) -> bool:
+        if isinstance(leaf, ParameterRef) and not leaf.calibrated:
+            return True
+        known = self._draft.immediate if self._afterwards is None else self._draft.holders
+        return isinstance(leaf, ParameterRef | History) and leaf.parameter in known
+
+    def bound(self, leaf: Expression) -> ParameterRef:
+        """The parameter of the standard form that has a leaf's value."""
+        assert isinstance(leaf, ParameterRef | History)
+        if isinstance(leaf, History) or leaf.calibrated:
+            return ParameterRef(self._draft.holders[leaf.parameter])
+        if leaf.parameter in self._draft.placed and not leaf.path:
+            return leaf
+        return ParameterRef(self._meanings.once(("copy", leaf), lambda: self._copy(leaf)), calibrated=False)
+
+    def _copy(self, leaf: ParameterRef) -> str:
+        field = self._meanings.field(leaf.parameter)
+        reading, position = field.place(leaf.path)
+        suffix = "_".join(map(str, leaf.path)) or "ahead"
+        summary = f"The raw value of {field.parameter.short_name}{''.join(f'[{step}]' for step in leaf.path)}"
+        return self.read([field], suffix, _raw_type(reading.encoding), summary, position)
+
+    def read(self, fields: list[Field], suffix: str, data_type: ScalarType, summary: str, position: int) -> str:
+        """A helper is read only when its bits are there, unless it is what tells that."""
+        tests: list[Test] = []
+        for field in fields:
+            presence = self._meanings.presence(field)
+            tells = any(leaf.parameter == field.name for leaf in nodes(presence, ParameterRef))
+            tests.append(tells or Conditions(self._meanings, self._draft).test(presence))
+        condition = joined(AnyOf, tests)
+        name = self._draft.add(fields[0], suffix, data_type, summary)
+        self._draft.place(fields[0], name, position, None if isinstance(condition, bool) else condition)
+        return name
+
+    def _probe(self, truth: Expression, holds: bool) -> Test:
+        leaves = list(dict.fromkeys(nodes(truth, ParameterRef)))
+        if not leaves:
+            term = truth_of(translate(truth, self._meanings.term))
+            if term.partial or term.low != term.high:
+                raise Unsayable("it is arithmetic on constants alone")
+            return bool(term.low) is holds
+        name = self._meanings.once(("probe", truth), lambda: self._new_probe(truth, leaves))
+        return Comparison(ParameterRef(name), Op.EQUAL, int(holds))
+
+    def _new_probe(self, truth: Expression, leaves: list[ParameterRef]) -> str:
+        fields = [self._meanings.field(leaf.parameter) for leaf in leaves]
+        if len({field.record for field in fields}) > 1:
+            raise Unsayable("it computes with fields of several packets")
+        places = [field.place(leaf.path) for field, leaf in zip(fields, leaves, strict=True)]
+        if len(places) > 1 and any(reading.straddles for reading, _ in places):
+            raise Unsayable("it computes with several fields, and one is little-endian off a byte boundary")
+        encoding, position, parts = _span([(reading.encoding, position) for reading, position in places])
+        by_leaf = dict(zip(leaves, parts, strict=True))
+        inside = rewrite(truth, lambda part: by_leaf[part] if isinstance(part, ParameterRef) else part)
+        term = truth_of(translate(inside, lambda leaf: raw_term(leaf, encoding)))
+        data_type = replace(truth_type(term), encoding=encoding, calibrator=Formula(term.expression))
+        summary = f"1 where a condition on {fields[0].parameter.short_name} holds"
+        return self.read(fields, "test", data_type, summary, position)
+
+
+def _unguarded(expression: Expression, guards: list[Expression]) -> Expression:
+    """Takes out the tests for absent fields, wherever a failed one fails the whole."""
+    match expression:
+        case Operation(Op.IF, (guard, value, otherwise)) if otherwise == NONE:
+            guards.append(guard)
+            return _unguarded(value, guards)
+        case Operation(operator, operands) if operator not in (Op.IF, Op.AND, Op.OR):
+            return Operation(operator, tuple(_unguarded(operand, guards) for operand in operands))
+    return expression
+
+
+def _span(places: list[tuple[Encoding | None, int]]) -> tuple[Encoding | None, int, list[Expression]]:
+    """One field that covers all these, and each one's value in terms of it."""
+    if len(places) == 1:
+        return *places[0], [ThisValue()]
+    integers = [(encoding, position) for encoding, position in places if is_simple_integer(encoding)]
+    start = min(position for _, position in places)
+    end = max((position + encoding.bits for encoding, position in integers), default=start)
+    if len(integers) < len(places) or 2 ** min(end - start, 64) > EXACT:
+        raise Unsayable("it computes with several fields that lie far apart")
+    return IntegerEncoding(bits=end - start), start, [_part(encoding, end - at) for encoding, at in integers]
+
+
+def _part(encoding: IntegerEncoding, from_end: int) -> Expression:
+    def bits(skip: int, count: int) -> Expression:
+        shifted = operation(Op.SHIFT_RIGHT, ThisValue(), Literal(from_end - skip - count))
+        return operation(Op.BIT_AND, shifted, Literal(2**count - 1))
+
+    value = bits(0, encoding.bits)
+    if encoding.byte_order is ByteOrder.LITTLE:
+        weighted = (operation(Op.MULTIPLY, bits(at, 8), Literal(2**at)) for at in range(0, encoding.bits, 8))
+        value = operation(Op.SUM, *weighted)
+    if encoding.form is IntegerForm.UNSIGNED:
+        return value
+    half = Literal(2 ** (encoding.bits - 1))
+    return operation(Op.SUBTRACT, operation(Op.FMOD, operation(Op.ADD, value, half), Literal(2**encoding.bits)), half)
+
+
+def _raw_type(encoding: Encoding | None) -> ScalarType:
+    if isinstance(encoding, IntegerEncoding):
+        return plain_integer(encoding)
+    if isinstance(encoding, FloatEncoding):
+        return FloatType(encoding=encoding, bits=encoding.bits)
+    return StringType(encoding=encoding)
+
+
+def _as_float32(number: float) -> float:
+    return float(struct.unpack("f", struct.pack("f", number))[0])

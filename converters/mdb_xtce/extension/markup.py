@@ -1,0 +1,180 @@
+"""Parts of the model as the XML that `schemas/mdb-extension.xsd` defines.
+
+An object is an element named after its class. Its simple fields are attributes, and each of the others is a child
+that holds its value or values. Whatever is read is checked against the types that the model declares.
+"""
+
+import dataclasses
+import functools
+import re
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from enum import Enum
+from typing import Any
+
+from lxml import etree
+
+from mdb.limits import MAX_EXPRESSION_DEPTH
+
+NAMESPACE = "urn:mdb:extension:1"
+SIMPLE: dict[type, str] = {bool: "boolean", int: "integer", float: "real", str: "text", bytes: "bytes"}
+BANNED_CHARACTERS = "\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff"
+
+_MAX_DEPTH = MAX_EXPRESSION_DEPTH + 16  # an equation, and the objects that hold it
+_TO_ESCAPE = re.compile(rf"[{BANNED_CHARACTERS}]|\\(?=u[0-9a-f]{{4}})")
+_ESCAPE = re.compile(r"\\u([0-9a-f]{4})")
+
+
+class Damaged(Exception):
+    """Extension data that cannot be used. The message says why."""
+
+
+@functools.cache
+def field_types(kind: type) -> dict[str, Any]:
+    """The declared type of each field that counts in a comparison."""
+    hints = typing.get_type_hints(kind)
+    return {field.name: hints[field.name] for field in dataclasses.fields(kind) if field.compare}
+
+
+@functools.cache
+def defaults(kind: type) -> dict[str, Any]:
+    return {field.name: field.default for field in dataclasses.fields(kind)}
+
+
+def options(hint: Any) -> tuple[Any, ...]:
+    return typing.get_args(hint) if typing.get_origin(hint) in (types.UnionType, typing.Union) else (hint,)
+
+
+def classes_in(hint: Any, found: dict[str, type]) -> dict[str, type]:
+    """Adds every class that a value of this type can hold, by name."""
+    for part in typing.get_args(hint):
+        classes_in(part, found)
+    if isinstance(hint, type) and hint.__name__ not in found:
+        if issubclass(hint, Enum):
+            found[hint.__name__] = hint
+        elif dataclasses.is_dataclass(hint):
+            found[hint.__name__] = hint
+            for part in field_types(hint).values():
+                classes_in(part, found)
+    return found
+
+
+def conforms(value: object, hint: Any) -> bool:
+    if len(choices := options(hint)) > 1:
+        return any(conforms(value, choice) for choice in choices)
+    if typing.get_origin(hint) is tuple:
+        parts = typing.get_args(hint)
+        if not isinstance(value, tuple):
+            return False
+        if parts[-1] is ...:
+            return all(conforms(part, parts[0]) for part in value)
+        return len(value) == len(parts) and all(map(conforms, value, parts))
+    return isinstance(value, (int, float) if hint is float else hint)
+
+
+@functools.cache
+def attribute_type(hint: Any) -> type | None:
+    """The simple type of a field that is written as an attribute."""
+    kinds = [kind for kind in options(hint) if kind is not types.NoneType]
+    simple = len(kinds) == 1 and (kinds[0] in SIMPLE or isinstance(kinds[0], type(Enum)))
+    return kinds[0] if simple else None
+
+
+def to_text(value: object) -> str:
+    return etree.tostring(_element(None, value), encoding="unicode")
+
+
+def _element(parent: etree._Element | None, value: Any) -> etree._Element:
+    kind = type(value)
+    tag = SIMPLE.get(kind) or {tuple: "list", types.NoneType: "none"}.get(kind, kind.__name__)
+    if parent is None:
+        element = etree.Element(f"{{{NAMESPACE}}}{tag}", nsmap={None: NAMESPACE})
+    else:
+        element = etree.SubElement(parent, f"{{{NAMESPACE}}}{tag}")
+    if isinstance(value, tuple):
+        for part in value:
+            _element(element, part)
+    elif dataclasses.is_dataclass(kind):
+        for name, hint, part in _said(value):
+            if attribute_type(hint):
+                element.set(name, _spell(part))
+                continue
+            holder = etree.SubElement(element, f"{{{NAMESPACE}}}{name}")
+            for each in part if typing.get_origin(hint) is tuple else (part,):
+                _element(holder, each)
+    elif value is not None:
+        element.text = _spell(value)
+    return element
+
+
+def _said(value: object) -> Iterator[tuple[str, Any, Any]]:
+    for name, hint in field_types(type(value)).items():
+        if (part := getattr(value, name)) != defaults(type(value))[name]:
+            yield name, hint, part
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, Enum):
+        return value.name
+    if isinstance(value, str):
+        return _TO_ESCAPE.sub(lambda match: f"\\u{ord(match[0]):04x}", value)
+    if isinstance(value, bytes):
+        return value.hex()
+    return {"True": "true", "False": "false", "inf": "INF", "-inf": "-INF", "nan": "NaN"}.get(repr(value), repr(value))
+
+
+def from_text(text: str, classes: Mapping[str, type]) -> object:
+    """Builds objects of these classes only."""
+    if "<!DOCTYPE" in text:
+        raise Damaged("it has a document type declaration")
+    parser = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
+    try:
+        return _value(etree.fromstring(text.strip(), parser), classes, 0)
+    except (etree.XMLSyntaxError, ValueError, TypeError, KeyError, RecursionError) as error:
+        raise Damaged(f"{error!s:.200}") from None
+
+
+def _tag(element: etree._Element) -> str:
+    name = etree.QName(element)
+    if name.namespace != NAMESPACE:
+        raise Damaged(f"it is in {name.namespace!r:.80}, and this version of mdb reads {NAMESPACE}")
+    return name.localname
+
+
+def _value(element: etree._Element, classes: Mapping[str, type], depth: int) -> object:
+    if depth > _MAX_DEPTH:
+        raise Damaged(f"it is past the expression depth limit of {MAX_EXPRESSION_DEPTH}")
+    tag = _tag(element)
+    if tag == "none":
+        return None
+    if tag == "list":
+        return tuple([_value(child, classes, depth + 1) for child in element])
+    kind = classes.get(tag) or next((kind for kind, word in SIMPLE.items() if word == tag), None)
+    if kind is None:
+        raise Damaged(f"{tag:.80} is not one of its elements")
+    if not dataclasses.is_dataclass(kind):
+        return _parse(element.text or "", kind)
+    hints, fields = field_types(kind), {}
+    for name, text in element.items():
+        fields[name] = _parse(text, attribute_type(hints.get(name)), f"{name:.80} of {tag}")
+    for child in element:
+        name, parts = _tag(child), tuple([_value(part, classes, depth + 1) for part in child])
+        fields[name] = parts[0] if len(parts) == 1 and typing.get_origin(hints.get(name)) is not tuple else parts
+        if name not in hints or not conforms(fields[name], hints[name]):
+            raise Damaged(f"{tag} cannot have this {name:.80}")
+    return kind(**fields)
+
+
+def _parse(text: str, kind: type | None, what: str = "a value") -> object:
+    if kind is None:
+        raise Damaged(f"{what} is not one of its attributes")
+    if issubclass(kind, Enum):
+        return kind[text]
+    if kind is str:
+        return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
+    if kind is bool:
+        return {"true": True, "false": False}[text]
+    if kind is bytes:
+        return bytes.fromhex(text)
+    return int(text) if kind is int or re.fullmatch(r"-?\d+", text) else float(text)

@@ -1,0 +1,364 @@
+"""What a record's equations mean, spelt out: with no functions, labels, masks, arrays or absent fields left in them.
+
+The leaves of the result are a field's bits as XTCE reads them, numeric engineering values, and history. `None` is
+left only as "no value".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from mdb.model.calibrators import Calibrator, Formula, Polynomial
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Holds
+from mdb.model.containers import Derivation, ParameterEntry
+from mdb.model.encodings import IntegerEncoding, SecondsEncoding
+from mdb.model.expressions import (
+    Arithmetic,
+    Expression,
+    ExternalCall,
+    History,
+    Literal,
+    Operation,
+    ParameterRef,
+    ThisValue,
+    inline_functions,
+)
+from mdb.model.sizes import fixed_bits, fixed_count
+from mdb.model.traversal import nodes, rewrite
+from mdb.model.types import AbsoluteTimeType, ArrayType, EnumeratedType, Parameter, ScalarType, StringType
+from mdb_xtce.extension.arithmetic import Leaf, Op, Term, Unsayable, translate
+from mdb_xtce.extension.pythonic import as_python
+from mdb_xtce.extension.readings import WHOLE_SECONDS, Reading, raw_term, reading_of
+
+NONE, TRUE, FALSE = Literal(None), Literal(True), Literal(False)
+NO_VALUE = Formula(NONE)
+_MAX_ELEMENTS = 256  # each needs a parameter of its own
+_MAX_STEPS = 20_000  # for one expression, with all that it draws in
+
+ResultT = TypeVar("ResultT")
+
+
+@dataclass(frozen=True)
+class Field:
+    """A record's entry or derivation."""
+
+    parameter: Parameter
+    element: ScalarType
+    member: ParameterEntry | Derivation
+    record: str
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    @cached_property
+    def count(self) -> int | None:
+        return fixed_count(self.parameter.type.dimensions) if isinstance(self.parameter.type, ArrayType) else None
+
+    @cached_property
+    def reading(self) -> Reading:
+        return reading_of(self.element.encoding, in_array=self.count is not None)
+
+    @property
+    def computed(self) -> bool:
+        return isinstance(self.member, Derivation) or bool(self.element.calibrator or self.element.context_calibrators)
+
+    def place(self, path: tuple[str | int, ...] = ()) -> tuple[Reading, int]:
+        """The bits that a raw leaf with this path stands for, and their position in the record."""
+        if not isinstance(self.member, ParameterEntry) or not isinstance(self.member.offset, int):
+            raise Unsayable(f"{self.parameter.short_name} has no raw value")
+        reading, start, encoding = self.reading, self.member.offset, self.element.encoding
+        if path and isinstance(path[0], int):
+            reading, start = reading_of(encoding, in_array=False), start + path[0] * (fixed_bits(self.element) or 0)
+        if path[-1:] == (WHOLE_SECONDS.name,) and isinstance(encoding, SecondsEncoding):
+            reading = Reading(IntegerEncoding(bits=encoding.whole_bits))
+        return reading, start + reading.shift
+
+
+def operation(operator: Op, *operands: Expression) -> Operation:
+    return Operation(operator, operands)
+
+
+def every(*truths: Expression) -> Expression:
+    kept = tuple(truth for truth in truths if truth != TRUE)
+    return FALSE if kept[:1] == (FALSE,) else Operation(Op.AND, kept) if len(kept) > 1 else kept[0] if kept else TRUE
+
+
+def some(*truths: Expression) -> Expression:
+    kept = tuple(truth for truth in truths if truth != FALSE)
+    return TRUE if kept[:1] == (TRUE,) else Operation(Op.OR, kept) if len(kept) > 1 else kept[0] if kept else FALSE
+
+
+def negation(truth: Expression) -> Expression:
+    return Literal(not truth.value) if isinstance(truth, Literal) else operation(Op.NOT, truth)
+
+
+def choice(truth: Expression, value: Expression, otherwise: Expression) -> Expression:
+    return value if truth == TRUE else otherwise if truth == FALSE else operation(Op.IF, truth, value, otherwise)
+
+
+def expression_of(source: Condition | Calibrator | None) -> Expression:
+    """In Python's arithmetic."""
+    match source:
+        case Holds(expression) | Formula(expression, Arithmetic.PYTHON):
+            return inline_functions(expression)
+        case Formula(expression):
+            return as_python(expression)
+        case Polynomial(coefficients):
+            total: Expression = Literal(coefficients[-1] if coefficients else 0.0)
+            for coefficient in reversed(coefficients[:-1]):
+                total = operation(Op.ADD, operation(Op.MULTIPLY, total, ThisValue()), Literal(coefficient))
+            return total
+        case Comparison(left, operator, right):
+            return operation(operator, left, Literal(right) if isinstance(right, int | float | str | bytes) else right)
+        case AllOf(parts) | AnyOf(parts):
+            return (every if isinstance(source, AllOf) else some)(*map(expression_of, parts))
+    raise Unsayable(getattr(source, "reason", "it is not an equation"))
+
+
+class Meanings:
+    def __init__(self, fields: dict[str, Field]) -> None:
+        self.fields = fields
+        self._known: dict[tuple[object, ...], Any] = {}
+
+    def once(self, key: tuple[object, ...], work: Callable[[], ResultT]) -> ResultT:
+        """Also remembers a failure, and fails for work that needs its own result."""
+        if key not in self._known:
+            self._known[key] = "it depends on its own earlier value"
+            try:
+                self._known[key] = (work(),)
+            except Unsayable as reason:
+                self._known[key] = str(reason)
+            except RecursionError:
+                self._known[key] = "it is nested too deeply"
+        if isinstance(self._known[key], str):
+            raise Unsayable(self._known[key])
+        result: ResultT = self._known[key][0]
+        return result
+
+    def field(self, name: str) -> Field:
+        if name not in self.fields:
+            raise Unsayable(f"it uses {name.rpartition('/')[2]}, which is not a sound field")
+        return self.fields[name]
+
+    def truth(self, condition: Condition | None, owner: Field, latest: bool = False) -> Expression:
+        """With `latest`, an absent field has the value that it had last."""
+        if condition is None:
+            return TRUE
+        return _bounded(_Speller(self, owner, latest=latest).truth(expression_of(condition)))
+
+    def presence(self, field: Field) -> Expression:
+        return self.once(("presence", field.name), lambda: self.truth(field.member.condition, field))
+
+    def converted(self, field: Field, calibrator: Calibrator | None, index: int | None = None) -> Expression:
+        source = ThisValue() if calibrator is None else expression_of(calibrator)
+        return _bounded(_Speller(self, field, index).value(source))
+
+    def definition(self, field: Field, index: int | None = None) -> Expression:
+        """The engineering value, or for an enumeration its number, of a field that is present."""
+
+        def work() -> Expression:
+            if isinstance(field.member, Derivation):
+                return _bounded(_Speller(self, field).value(inline_functions(field.member.expression)))
+            result = self.converted(field, field.element.calibrator, index)
+            for context in reversed(field.element.context_calibrators):
+                value = self.converted(field, context.calibrator, index)
+                result = choice(self.truth(context.when, field), value, result)
+            return result
+
+        return self.once(("definition", field.name, index), work)
+
+    def term(self, leaf: Leaf) -> Term:
+        if isinstance(leaf, ThisValue):
+            raise Unsayable("it has no raw value")
+        field = self.field(leaf.parameter)
+        if isinstance(leaf, ParameterRef) and not leaf.calibrated:
+            return raw_term(leaf, field.place(leaf.path)[0].encoding)
+        known = self.once(("term", field.name), lambda: translate(self.definition(field), self.term))
+        return replace(known, expression=leaf, size=1, depth=1)
+
+
+def _bounded(expression: Expression) -> Expression:
+    """Parts are shared, so a few objects can stand for a vast tree."""
+    pending, steps = [expression], 0
+    while pending:
+        if (steps := steps + 1) > _MAX_STEPS:
+            raise Unsayable("it is too long for a math operation")
+        pending += getattr(pending.pop(), "operands", ())
+    return expression
+
+
+class _Speller:
+    def __init__(self, meanings: Meanings, owner: Field, index: int | None = None, latest: bool = False) -> None:
+        self._meanings, self._owner, self._index, self._latest = meanings, owner, index, latest
+        self._steps = 0
+
+    def value(self, expression: Expression) -> Expression:
+        if (steps := self._steps + 1) > _MAX_STEPS:
+            raise Unsayable("it is too long for a math operation")
+        self._steps = steps
+        match expression:
+            case Literal(value):
+                return Literal(value)
+            case ThisValue():
+                return self._raw(self._owner, self._index)
+            case ParameterRef() | History():
+                if self._labels(expression):
+                    raise Unsayable("it computes with a label")
+                return choice(*self._parts(expression), NONE)
+            case ExternalCall(name):
+                raise Unsayable(f"it calls the mission's function {name}")
+            case Operation(operator, operands):
+                return self._operation(operator, operands)
+        raise Unsayable("it uses something other than the packet's fields")
+
+    def _operation(self, operator: Op, operands: tuple[Expression, ...]) -> Expression:
+        first, rest = operands[0] if operands else NONE, operands[1:]
+        if operator in (Op.EQUAL, Op.NOT_EQUAL):
+            equal = self._equal(first, rest[0])
+            return equal if operator is Op.EQUAL else negation(equal)
+        if operator is Op.IN:
+            return some(*(self._equal(first, candidate) for candidate in self._spread(rest)))
+        if operator in (Op.NOT, Op.BOOL):
+            return operation(operator, self.truth(first))
+        if operator is Op.IF:
+            return choice(self.truth(first), *map(self.value, rest))
+        if operator is Op.OR and isinstance(first, ParameterRef):
+            return choice(self.truth(first), self.value(first), self.value(some(*rest)))
+        if operator is Op.ELEMENT:
+            return self._element(self.value(first), rest)
+        if operator in (Op.SUM, Op.MIN, Op.MAX):
+            operands = self._spread(operands)
+        return Operation(operator, tuple(map(self.value, operands)))
+
+    def truth(self, expression: Expression) -> Expression:
+        match expression:
+            case Operation(Op.AND, operands):
+                return every(*map(self.truth, operands))
+            case Operation(Op.OR, operands):
+                return some(*map(self.truth, operands))
+            case Operation(Op.IF, (test, *branches)):
+                return choice(self.truth(test), *map(self.truth, branches))
+            case Literal(value):
+                return Literal(bool(value))
+            case ParameterRef() | History():
+                if isinstance(self._meanings.field(expression.parameter).element, StringType):
+                    return every(self._parts(expression)[0], negation(self._equal(expression, Literal(""))))
+                false = some(self._equal(expression, Literal(0)), self._equal(expression, Literal("")))
+                return every(self._parts(expression)[0], negation(false))
+        return self.value(expression)
+
+    def _equal(self, left: Expression, right: Expression) -> Expression:
+        if isinstance(left, Literal):
+            left, right = right, left
+        (has_left, a), (has_right, b) = self._parts(left), self._parts(right)
+        neither = FALSE if TRUE in (has_left, has_right) else every(negation(has_left), negation(has_right))
+        if FALSE in (has_left, has_right):
+            return neither
+        labels = self._labels(left)
+        if self._labels(right) or (labels and not isinstance(b, Literal)):
+            raise Unsayable("it compares labels with each other")
+        same: Expression = operation(Op.EQUAL, a, b)
+        if labels and isinstance(b, Literal):
+            numbers = [number for number, label in labels.items() if label == b.value]
+            if isinstance(b.value, int | float) and b.value not in labels:
+                numbers = [b.value]
+            elif isinstance(left, ParameterRef | History):
+                whole = isinstance(self._meanings.field(left.parameter).element.encoding, IntegerEncoding)
+                a = a if whole else operation(Op.INT, a)  # a fraction has the label of its whole part
+            same = some(*(operation(Op.EQUAL, a, Literal(number)) for number in numbers))
+        elif isinstance(b, Literal) and isinstance(left, ParameterRef | History):
+            is_text = isinstance(self._meanings.field(left.parameter).element, StringType)
+            if is_text != isinstance(b.value, str) and not (is_text and self._meanings.field(left.parameter).computed):
+                same = FALSE  # a number never equals text
+        return some(every(has_left, has_right, same), neither)
+
+    def _labels(self, expression: Expression) -> dict[float, str]:
+        if isinstance(expression, History) or (isinstance(expression, ParameterRef) and expression.calibrated):
+            element = self._meanings.field(expression.parameter).element
+            if isinstance(element, EnumeratedType):
+                if any(label.max_value is not None for label in element.labels):
+                    raise Unsayable("it uses a label that stands for a range")
+                return {label.value: label.label for label in element.labels}
+        return {}
+
+    def _parts(self, expression: Expression) -> tuple[Expression, Expression]:
+        """When it is not `None`, and its value then."""
+        match expression:
+            case Literal(None):
+                return FALSE, NONE
+            case Operation(Op.IF, (test, *branches)):
+                truth, ((has_a, a), (has_b, b)) = self.truth(test), map(self._parts, branches)
+                if any(map(self._labels, branches)):
+                    raise Unsayable("it computes with a label")
+                return TRUE if has_a == has_b == TRUE else choice(truth, has_a, has_b), choice(truth, a, b)
+            case History():
+                return TRUE, self._history(expression)
+            case ParameterRef():
+                return self._reference(expression)
+        return TRUE, self.value(expression)
+
+    def _reference(self, reference: ParameterRef) -> tuple[Expression, Expression]:
+        meanings, field = self._meanings, self._meanings.field(reference.parameter)
+        index = reference.path[0] if reference.path else None
+        if reference.instance or isinstance(index, str) or (index is None) != (field.count is None):
+            raise Unsayable("it uses a whole array, a member or an earlier value")
+        present = TRUE if field is self._owner or self._latest else meanings.presence(field)
+        if isinstance(field.member, ParameterEntry) and not reference.calibrated:
+            return present, self._raw(field, index)
+        if isinstance(field.element, AbsoluteTimeType):
+            raise Unsayable("it computes with a date")
+        if field.element.calibrator == NO_VALUE and not self._latest:
+            whens = (meanings.truth(context.when, field) for context in field.element.context_calibrators)
+            present = every(present, some(*whens))
+        if index is not None or isinstance(field.element, EnumeratedType):
+            return present, meanings.definition(field, index)
+        return present, ParameterRef(field.name)
+
+    def _history(self, history: History) -> Expression:
+        meanings, field = self._meanings, self._meanings.field(history.parameter)
+        current = ParameterRef(field.name, history.path)
+        definition = meanings.definition(field)
+        if any(nodes(definition, History)) or translate(definition, meanings.term).partial:
+            raise Unsayable(f"it uses the last valid value of {field.parameter.short_name}")
+        if field.member.condition is None:
+            return self._reference(current)[1]
+        if history.path or isinstance(field.element, EnumeratedType):
+            raise Unsayable("it uses the history of an array or a label")
+        return history
+
+    def _raw(self, field: Field, index: int | None) -> Expression:
+        path = () if index is None else (index,)
+        if (raw := field.place(path)[0].raw) is None:
+            raise Unsayable("its elements have two parts")
+        bits = ParameterRef(field.name, path, calibrated=False)
+        leaves: dict[object, Expression] = {
+            ThisValue(): bits,
+            WHOLE_SECONDS: replace(bits, path=(*path, WHOLE_SECONDS.name)),
+        }
+        return rewrite(raw, lambda part: leaves.get(part, part))
+
+    def _spread(self, operands: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        spread: list[Expression] = []
+        for operand in operands:
+            if not isinstance(operand, ParameterRef | History):
+                spread.append(operand)
+                continue
+            count = self._meanings.field(operand.parameter).count
+            if count is None or operand.path:
+                spread.append(operand)
+            elif count > _MAX_ELEMENTS:
+                raise Unsayable(f"it uses more than {_MAX_ELEMENTS} elements of an array")
+            else:
+                spread += (replace(operand, path=(index,)) for index in range(count))
+        return tuple(spread)
+
+    def _element(self, index: Expression, listed: tuple[Expression, ...]) -> Expression:
+        elements = self._spread(listed)
+        result: Expression = NONE
+        for number, element in reversed(list(enumerate(elements))):
+            numbers = (number, number - len(elements)) if len(elements) == len(listed) else (number,)
+            chosen = some(*(operation(Op.EQUAL, index, Literal(each)) for each in numbers))
+            result = choice(chosen, self.value(element), result)
+        return result

@@ -1,0 +1,37 @@
+"""The passes of lowering, and those of restoring, which undo them in reverse."""
+
+from dataclasses import replace
+from typing import Any
+
+from mdb.model.database import Database
+from mdb_xtce.extension.commands import is_plain, lower_command, restore_command
+from mdb_xtce.extension.names import lower_names, restore_names
+from mdb_xtce.extension.notes import lower_notes, restore_notes
+from mdb_xtce.extension.packets import lower_records
+from mdb_xtce.extension.records import restore_identification, restore_records, seal_identification
+from mdb_xtce.extension.report import Report
+from mdb_xtce.extension.tables import lower_tables, restore_tables
+
+_DESCRIBED = ("systems", "parameters", "containers")
+
+
+def lower(database: Database) -> Database:
+    report = Report()
+    said = seal_identification(lower_records(database, report))
+    items: dict[str, Any] = {
+        kind: {name: lower_notes(item, report) for name, item in getattr(said, kind).items()} for kind in _DESCRIBED
+    }
+    commands = {name: each if is_plain(each) else lower_command(each, report) for name, each in said.commands.items()}
+    said = lower_names(lower_tables(replace(said, commands=commands, **items), report), report)
+    return replace(said, findings=database.findings + report.findings)
+
+
+def restore(database: Database) -> Database:
+    report = Report()
+    found = restore_tables(restore_names(database, report), report)
+    found = restore_records(restore_identification(found, report), report)
+    items: dict[str, Any] = {
+        kind: {name: restore_notes(item, report) for name, item in getattr(found, kind).items()} for kind in _DESCRIBED
+    }
+    commands = {name: restore_command(command, report) for name, command in found.commands.items()}
+    return replace(found, commands=commands, findings=database.findings + report.findings, **items)

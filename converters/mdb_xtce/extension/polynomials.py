@@ -1,0 +1,105 @@
+"""Equations that are polynomials in the raw value."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import zip_longest
+from operator import add, mul, pow, sub, truediv
+
+from mdb.model.calibrators import Polynomial
+from mdb.model.expressions import Expression, Literal, Operation, Operator, ThisValue
+from mdb_xtce.extension.arithmetic import Term
+
+_MAX_DEGREE = 16
+_TOLERANCE = 1e-10
+_FUNCTIONS = {
+    Operator.ADD: add,
+    Operator.SUBTRACT: sub,
+    Operator.MULTIPLY: mul,
+    Operator.DIVIDE: truediv,
+    Operator.POWER: pow,
+}
+
+
+def as_polynomial(expression: Expression, raw: Term, edges: Sequence[float]) -> Polynomial | None:
+    """The polynomial for an expression in IEEE arithmetic, if it has one that computes the same values.
+
+    Multiplying out changes the rounding: `30 / 10` is 3 but `30 * 0.1` is more. That must neither cost accuracy
+    nor move a value across one of the limits in `edges`.
+    """
+    try:
+        exact = _expand(expression)
+        while len(exact) > 1 and not exact[-1]:
+            exact.pop()
+        polynomial = Polynomial(tuple(map(float, exact)))
+        if len(exact) > 2 or edges:
+            for sample in _samples(polynomial, raw, edges):
+                want, got = _evaluate(expression, sample), _horner(polynomial, sample)
+                close = math.isclose(want, got, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE * 1e-3)
+                if not close or any((want < edge, want > edge) != (got < edge, got > edge) for edge in edges):
+                    return None
+    except (ArithmeticError, ValueError):
+        return None
+    return polynomial
+
+
+def _expand(expression: Expression) -> list[Fraction]:
+    match expression:
+        case ThisValue():
+            return [Fraction(0), Fraction(1)]
+        case Literal(float(value)):
+            return [Fraction(repr(value))]  # as written, so that 3 * 0.1 gives 0.3
+        case Operation(operator, (left, right)) if operator in _FUNCTIONS:
+            a, b = _expand(left), _expand(right)
+            if operator in (Operator.ADD, Operator.SUBTRACT):
+                return [_FUNCTIONS[operator](x, y) for x, y in zip_longest(a, b, fillvalue=Fraction(0))]
+            if operator is Operator.MULTIPLY:
+                return _product(a, b)
+            if operator is Operator.DIVIDE and len(b) == 1:
+                return [x / b[0] for x in a]
+            if operator is Operator.POWER and len(a) == len(b) == 1:
+                return [Fraction(repr(math.pow(a[0], b[0])))]
+            if operator is Operator.POWER and len(b) == 1 and b[0] in range(_MAX_DEGREE + 1):
+                result = [Fraction(1)]
+                for _ in range(int(b[0])):
+                    result = _product(result, a)
+                return result
+    raise ValueError("not a polynomial")
+
+
+def _product(a: list[Fraction], b: list[Fraction]) -> list[Fraction]:
+    if len(a) + len(b) - 2 > _MAX_DEGREE:
+        raise ValueError("too high a degree")
+    result = [Fraction(0)] * (len(a) + len(b) - 1)
+    for i, x in enumerate(a):
+        for j, y in enumerate(b):
+            result[i + j] += x * y
+    return result
+
+
+def _samples(polynomial: Polynomial, raw: Term, edges: Sequence[float]) -> list[float]:
+    """Raw values near where the polynomial meets zero or an edge, which is where rounding shows."""
+    import numpy
+
+    constant, *others = polynomial.coefficients
+    samples: list[float] = []
+    for edge in filter(math.isfinite, (0, *edges)):
+        for root in numpy.roots([*reversed(others), constant - edge]).real.tolist():
+            samples += [round(root) + step for step in (-1, 0, 1)] + ([] if raw.whole else [root])
+    return [float(sample) for sample in samples if raw.low <= sample <= raw.high]
+
+
+def _evaluate(expression: Expression, raw: float) -> float:
+    match expression:
+        case Operation(operator, (left, right)):
+            return float(_FUNCTIONS[operator](_evaluate(left, raw), _evaluate(right, raw)))
+        case Literal(float(value)):
+            return value
+    return raw
+
+
+def _horner(polynomial: Polynomial, raw: float) -> float:
+    value = 0.0
+    for coefficient in reversed(polynomial.coefficients):
+        value = value * raw + coefficient
+    return value

@@ -1,0 +1,32 @@
+"""An expression of XTCE in Python's arithmetic, for an edited algorithm that becomes a derivation again."""
+
+from mdb.model.expressions import Expression, Literal, Operation
+from mdb_xtce.extension.arithmetic import NOT_A_NUMBER, Op
+
+_ON_BITS = (Op.BIT_AND, Op.BIT_OR, Op.BIT_XOR, Op.BIT_NOT, Op.SHIFT_LEFT, Op.SHIFT_RIGHT)
+
+
+def as_python(expression: Expression) -> Expression:
+    """The same value wherever that is finite."""
+    if expression == NOT_A_NUMBER:
+        return Literal(None)
+    if not isinstance(expression, Operation):
+        return expression
+    operator, operands = expression.operator, tuple(map(as_python, expression.operands))
+    if operator in _ON_BITS:
+        return Operation(operator, tuple(map(_whole, operands)))
+    result = Operation(operator, operands)
+    if operator in (Op.AND, Op.OR):
+        return Operation(Op.BOOL, (result,))
+    if operator is Op.POWER and not any(
+        isinstance(operand, Literal) and operand.value is not None for operand in operands
+    ):
+        # Even what has no value gives 1 to the power 0, and choices rest on that.
+        return Operation(Op.IF, (operands[1], result, Literal(1.0)))
+    return result
+
+
+def _whole(operand: Expression) -> Expression:
+    if isinstance(operand, Literal) and isinstance(operand.value, float) and operand.value.is_integer():
+        return Literal(int(operand.value))
+    return Operation(Op.INT, (operand,))

@@ -1,0 +1,151 @@
+"""Masks and two-part times, as the plain bit fields of XTCE."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import TypeGuard
+
+from mdb.model.encodings import (
+    ByteOrder,
+    Encoding,
+    FloatEncoding,
+    IntegerEncoding,
+    IntegerForm,
+    SecondsEncoding,
+    StringEncoding,
+)
+from mdb.model.expressions import Expression, Literal, Operation, Operator, ThisValue, Variable
+from mdb.model.types import AbsoluteTimeType, AggregateType, DataType, IntegerType, Label, Member
+from mdb_xtce.extension.arithmetic import Leaf, Term, Unsayable
+from mdb_xtce.extension.notes import clean
+
+WHOLE_SECONDS = Variable("seconds")  # stands for the part of a time that lies before its ticks
+LONGS = range(-(2**63), 2**63)
+_AS_READ = ThisValue()
+_GPS_EPOCH = 315_964_800  # in UNIX time
+_MAX_LABELS = 4096  # once they are repeated for each value of the bits that a mask hides
+_MAX_FLOAT32 = 3.4028235e38
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Bits that XTCE can read, `shift` bits into the field. `raw` makes the original raw value from them."""
+
+    encoding: Encoding | None
+    shift: int = 0
+    raw: Expression | None = _AS_READ  # `None` where no arithmetic can
+    kept: int = -1  # the mask that is still to be applied
+
+    @property
+    def exact(self) -> bool:
+        return self.raw == _AS_READ
+
+    @property
+    def straddles(self) -> bool:
+        """Little-endian and off a byte boundary, for which XTCE does not say how bits are numbered."""
+        encoding = self.encoding
+        little = isinstance(encoding, IntegerEncoding) and encoding.byte_order is ByteOrder.LITTLE
+        return little and bool(self.shift % 8 or getattr(encoding, "bits", 0) % 8)
+
+
+def reading_of(encoding: Encoding | None, in_array: bool) -> Reading:
+    """An element of an array must keep its size."""
+    if isinstance(encoding, IntegerEncoding) and encoding.mask is not None:
+        return _masked(encoding, encoding.mask, in_array)
+    if isinstance(encoding, SecondsEncoding):
+        ticks = Operation(Operator.DIVIDE, (ThisValue(), Literal(encoding.ticks_per_second)))
+        if is_binary(encoding):
+            return Reading(IntegerEncoding(bits=encoding.bits), raw=ticks)
+        if in_array:
+            return Reading(IntegerEncoding(bits=encoding.bits), raw=None)
+        total = Operation(Operator.ADD, (WHOLE_SECONDS, ticks))
+        return Reading(IntegerEncoding(bits=encoding.tick_bits), encoding.whole_bits, total)
+    if isinstance(encoding, StringEncoding) and encoding == StringEncoding(size=encoding.size):
+        return Reading(replace(encoding, terminator=b"\0"))  # Yamcs would keep the padding
+    return Reading(encoding)
+
+
+def is_binary(encoding: SecondsEncoding) -> bool:
+    """Whether seconds and ticks together are one count of ticks."""
+    return bool(encoding.ticks_per_second == 2**encoding.tick_bits)
+
+
+def _masked(encoding: IntegerEncoding, mask: int, in_array: bool) -> Reading:
+    bits, unsigned = encoding.bits, replace(encoding, mask=None, form=IntegerForm.UNSIGNED)
+    low = max(0, (mask & -mask).bit_length() - 1)
+    if mask >> bits and encoding.form is not IntegerForm.UNSIGNED:  # it picks up copies of the sign bit
+        return _picked(Reading(replace(encoding, mask=None)), mask, low)
+    mask &= 2**bits - 1
+    if mask == 2**bits - 1:
+        return Reading(unsigned)
+    if in_array or not mask:
+        return _picked(Reading(unsigned), mask, low)
+    high = mask.bit_length()
+    span = replace(unsigned, bits=high - low)
+    if encoding.byte_order is ByteOrder.BIG:
+        reading = Reading(span, bits - high)
+    elif low // 8 == (high - 1) // 8:  # within one byte, every tool agrees on big-endian
+        reading = Reading(replace(span, byte_order=ByteOrder.BIG), low // 8 * 8 + -high % 8)
+    else:
+        reading = Reading(span, low)
+    return reading if mask.bit_count() == span.bits else _picked(reading, mask >> low, 0)
+
+
+def _picked(reading: Reading, mask: int, low: int) -> Reading:
+    raw = Operation(Operator.BIT_AND, (ThisValue(), Literal(mask)))
+    return replace(reading, raw=Operation(Operator.SHIFT_RIGHT, (raw, Literal(low))) if low else raw, kept=mask)
+
+
+def is_simple_integer(encoding: Encoding | None) -> TypeGuard[IntegerEncoding]:
+    if not isinstance(encoding, IntegerEncoding) or encoding.reverse_bits or isinstance(encoding.byte_order, tuple):
+        return False
+    return encoding.form in (IntegerForm.UNSIGNED, IntegerForm.TWOS_COMPLEMENT)
+
+
+def raw_term(leaf: Leaf, encoding: Encoding | None) -> Term:
+    if isinstance(encoding, IntegerEncoding):
+        low = 0 if encoding.form is IntegerForm.UNSIGNED else -(2 ** (encoding.bits - 1))
+        return Term(leaf, low, low + 2**encoding.bits - 1, whole=True)
+    if isinstance(encoding, FloatEncoding):
+        most = _MAX_FLOAT32 if encoding.bits == 32 else math.inf
+        return Term(leaf, -most, most)
+    raise Unsayable("it computes with something other than numbers")
+
+
+def plain_integer(encoding: IntegerEncoding) -> IntegerType:
+    signed = encoding.form is not IntegerForm.UNSIGNED
+    return IntegerType(encoding=encoding, signed=signed, bits=32 if encoding.bits <= 32 else 64)
+
+
+def standard_labels(labels: tuple[Label, ...], reading: Reading) -> tuple[Label, ...]:
+    """Each label once for every value of the bits that a mask hides. Raises `Unsayable` if that is too many."""
+    encoding, mask = reading.encoding, reading.kept
+    if mask >= 0 and isinstance(encoding, IntegerEncoding):
+        hidden = [(0, 1 << bit) for bit in range(encoding.bits) if not mask >> bit & 1]
+        if len(labels) << len(hidden) > _MAX_LABELS or encoding.form is not IntegerForm.UNSIGNED:
+            raise Unsayable("its mask hides too many bits to list every value")
+        values = [(label, label.value * (mask & -mask)) for label in labels]
+        labels = tuple(
+            replace(label, value=value + sum(others))
+            for label, value in values
+            if not value & ~mask
+            for others in itertools.product(*reversed(hidden))
+        )
+    return tuple(replace(label, label=clean(label.label)) for label in labels if label.value in LONGS)
+
+
+def standard_time(time: AbsoluteTimeType) -> AbsoluteTimeType:
+    """In XTCE only the UNIX epoch has no leap seconds."""
+    if isinstance(encoding := time.encoding, SecondsEncoding):
+        bits, ticks = (encoding.bits, encoding.ticks_per_second) if is_binary(encoding) else (encoding.whole_bits, 1)
+        time = replace(time, encoding=IntegerEncoding(bits=bits), scale=time.scale / ticks)
+    if time.epoch == "GPS" and not time.leap_seconds:
+        time = replace(time, epoch="UNIX", offset=time.offset + _GPS_EPOCH / time.unit_seconds)
+    return time
+
+
+def split_time(time: AbsoluteTimeType, encoding: SecondsEncoding) -> DataType:
+    seconds = standard_time(AbsoluteTimeType(encoding=encoding, epoch=time.epoch, leap_seconds=time.leap_seconds))
+    ticks = plain_integer(IntegerEncoding(bits=encoding.tick_bits))
+    name = "nanoseconds" if encoding.ticks_per_second == 10**9 else "ticks"
+    return AggregateType(members=(Member(name="seconds", type=seconds), Member(name=name, type=ticks)))
