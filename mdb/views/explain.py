@@ -162,7 +162,7 @@ def _field_row(field: Field, data: bytes, everything: bool) -> tuple[str, str, s
 
 
 def _content(data: bytes, runs: list[tuple[int, int]]) -> str:
-    """Whole bytes in hex. A bit field is in binary, with dots for others' bits; a wide one has its bytes in brackets."""
+    """Whole bytes in hex. A bit field in binary, with dots for other bits; a wide one as its bytes in brackets."""
     if not runs:
         return ""
     first, stop = runs[0][0] // 8, -(-sum(runs[-1]) // 8)

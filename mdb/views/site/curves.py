@@ -1,48 +1,92 @@
 """Points on calibration curves, as the decoder computes them."""
 
+import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from mdb.checks.domains import raw_bounds
 from mdb.model.calibrators import Calibrator, Spline
 from mdb.model.encodings import Encoding, FloatEncoding
 from mdb.model.types import FloatType, ScalarType
+from mdb.views.bands import bands_of
 from mdb.views.probe import engineering_values, stands_alone
 
 _STEPS = 64
 _MOST_KNOTS = 256
 _ANY_FLOAT = (-100.0, 100.0)  # where nothing says which values occur
+_ZOOMS = 4
 
-_Key = tuple[Calibrator, Encoding | None, tuple[float, float]]
+Span = tuple[float, float]
+Points = list[tuple[float, float | None]]
+
+
+class _Curve(NamedTuple):
+    calibrator: Calibrator
+    encoding: Encoding | None
+    domain: Span
+    limits: Span | None
 
 
 class Curves:
     """Gathers the curves that are wanted, so that one decoder computes them all."""
 
     def __init__(self) -> None:
-        self._numbers: dict[_Key, int] = {}
+        self._numbers: dict[_Curve, int] = {}
 
     def number_of(self, data_type: ScalarType, calibrator: Calibrator, uplink: bool) -> int | None:
         """None if it depends on other values. On the `uplink`, a calibrator takes the engineering value."""
         if not stands_alone(calibrator):
             return None
         encoding = FloatEncoding(bits=64) if uplink else data_type.encoding
-        key = calibrator, encoding, _domain(data_type, calibrator, uplink)
-        return self._numbers.setdefault(key, len(self._numbers))
+        edges = [band.low for band in bands_of(None if data_type.context_alarms else data_type.alarm)[1:]]
+        limits = (edges[0], edges[-1]) if len(edges) > 1 else None
+        curve = _Curve(calibrator, encoding, _domain(data_type, calibrator, uplink), limits)
+        return self._numbers.setdefault(curve, len(self._numbers))
 
-    def compute(self) -> list[list[tuple[float, float | None]]]:
-        probes = [(FloatType(encoding=key[1], calibrator=key[0]), _inputs(*key)) for key in self._numbers]
-        return [
-            [(raw, _finite(value)) for raw, value in zip(raws, values, strict=True)]
-            for (_, raws), values in zip(probes, engineering_values(probes), strict=True)
-        ]
+    def compute(self) -> list[list[Points]]:
+        """For each number, the whole curve, and a closer view if its limits would be lost in that."""
+        curves = dict(enumerate(self._numbers))
+        latest = _sample(curves)
+        views = [[points] for points in latest.values()]
+        for _ in range(_ZOOMS):
+            curves = {n: closer for n, points in latest.items() if (closer := _around_limits(curves[n], points))}
+            latest = _sample(curves)
+            for number, points in latest.items():
+                views[number][1:] = [points]
+        return views
+
+
+def _sample(curves: dict[int, _Curve]) -> dict[int, Points]:
+    probes = [
+        (FloatType(encoding=curve.encoding, calibrator=curve.calibrator), _inputs(*curve[:3]))
+        for curve in curves.values()
+    ]
+    return {
+        number: [(raw, _finite(value)) for raw, value in zip(raws, values, strict=True)]
+        for number, (_, raws), values in zip(curves, probes, engineering_values(probes), strict=True)
+    }
+
+
+def _around_limits(curve: _Curve, points: Points) -> _Curve | None:
+    if curve.limits is None:
+        return None
+    low, high = curve.limits
+    margin = (high - low) / 4
+    near = [
+        (start, stop)
+        for (start, one), (stop, other) in itertools.pairwise(points)
+        if one is not None and other is not None and min(one, other) <= high + margin and max(one, other) >= low - margin
+    ]
+    if not near or 3 * (near[-1][1] - near[0][0]) > curve.domain[1] - curve.domain[0]:
+        return None
+    return curve._replace(domain=(near[0][0], near[-1][1]))
 
 
 def _finite(value: Any) -> float | None:
     return value if isinstance(value, int | float) and abs(value) < 1e300 else None
 
 
-def _domain(data_type: ScalarType, calibrator: Calibrator, uplink: bool) -> tuple[float, float]:
+def _domain(data_type: ScalarType, calibrator: Calibrator, uplink: bool) -> Span:
     bounds = None if uplink else raw_bounds(data_type)
     least, most = bounds or (-1e300, 1e300)
     candidates: list[tuple[float | None, float | None]] = []
@@ -58,7 +102,7 @@ def _domain(data_type: ScalarType, calibrator: Calibrator, uplink: bool) -> tupl
     return bounds or _ANY_FLOAT
 
 
-def _inputs(calibrator: Calibrator, encoding: Encoding | None, domain: tuple[float, float]) -> list[float]:
+def _inputs(calibrator: Calibrator, encoding: Encoding | None, domain: Span) -> list[float]:
     """Even steps, and each of a spline's points with the value just before it, where a step shows."""
     low, high = domain
     knots = [raw for raw, _ in calibrator.points[:_MOST_KNOTS]] if isinstance(calibrator, Spline) else []

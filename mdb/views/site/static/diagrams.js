@@ -30,6 +30,7 @@ function bitRows(fields, colourOf) {
   }).sort((one, other) => one.start - other.start);
   // Rows in which nothing starts or ends look alike, so one stands for each stretch of them.
   const edges = pieces.flatMap(({ start, stop }) => [rowOf(start), rowOf(stop - 1)]);
+  const end = pieces.reduce((most, piece) => Math.max(most, piece.stop), 0);
   const last = edges.reduce((most, row) => Math.max(most, row));
   const rows = [...new Set([0, ...edges, ...edges.map((row) => Math.min(row + 1, last))])].sort((a, b) => a - b);
   let reaching = [], next = 0;
@@ -41,7 +42,7 @@ function bitRows(fields, colourOf) {
     const at = stands > 1 ? `${start / 8}–${(start + stands * ROW_BITS) / 8 - 1}` : start / 8;
     return el(stands > 1 ? "div.row.many" : "div.row", null,
       el("span.at", null, at),
-      el("div.cells", null, cells.map((piece) => bitCell(piece, start, colourOf(piece.field.holder)))));
+      el("div.cells", { style: { backgroundSize: `${(100 * Math.min(end - start, ROW_BITS)) / ROW_BITS}% 100%` } }, cells.map((piece) => bitCell(piece, start, colourOf(piece.field.holder)))));
   });
 }
 
@@ -54,7 +55,7 @@ function bitCell({ field, start, stop }, rowStart, colour) {
     start < rowStart && "continued",
     (stop > rowStart + ROW_BITS || field.bits === undefined) && "continues",
     field.note && "optional",
-    to - from === 1 && "narrow",
+    to - from <= 2 && field.name.length > 3 * (to - from) && "narrow",
   ];
   const properties = {
     href: field.link && address(...field.link),
@@ -112,7 +113,7 @@ function extent(values) {
 function curve(points, [input, output], bands) {
   const known = points.filter(([, value]) => value !== null);
   if (known.length < 2) return null;
-  const [width, height, left, right, top, bottom] = [620, 280, 72, 600, 24, 238];
+  const [width, height, left, right, top, bottom] = [520, 280, 62, 500, 24, 238];
   const [xLow, xHigh] = extent(points.map(([raw]) => raw)), [yLow, yHigh] = extent(known.map(([, value]) => value));
   const x = (raw) => left + ((raw - xLow) / (xHigh - xLow)) * (right - left);
   const y = (value) => bottom - ((Math.min(Math.max(value, yLow), yHigh) - yLow) / (yHigh - yLow)) * (bottom - top);

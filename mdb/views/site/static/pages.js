@@ -130,7 +130,8 @@ function typeSections(type, titled) {
   const value = type.units ? `value (${type.units})` : "value";
   const calibration = ({ text, curve: number }) => [
     el("pre", null, `${type.uplink ? "raw" : "value"} = ${text}`),
-    number !== undefined && curve(DATA.curves[number], type.uplink ? [value, "raw"] : ["raw", value], type.bands ?? []),
+    el("div.curves", null, DATA.curves[number]?.map((points, closer) =>
+      curve(points, type.uplink ? [value, "raw"] : [closer ? "raw, near the limits" : "raw", value], type.bands ?? []))),
   ];
   const label = ([values, text, summary]) => [code(values), el("span.name", null, text), summary];
   return [
