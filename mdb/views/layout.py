@@ -21,15 +21,16 @@ from mdb.model.containers import (
     Repeat,
 )
 from mdb.model.database import Database
-from mdb.model.encodings import ByteOrder, Encoding, IntegerEncoding, NumberEncoding
+from mdb.model.encodings import BinaryEncoding, ByteOrder, Encoding, IntegerEncoding, NumberEncoding
 from mdb.model.expressions import Path
 from mdb.model.names import path_text
 from mdb.model.sizes import fixed_bits, fixed_count
-from mdb.model.types import AggregateType, ArrayType, DataType, Member, Parameter
+from mdb.model.types import AggregateType, ArrayType, BinaryType, DataType, IntegerType, Member, Parameter
 from mdb.views.wording import expression_text, offset_text, quantity_text, short
 
 _MOST_SLOTS = 50_000  # past this, sub-containers, aggregates and arrays stay whole
-_MOST_UNROLLED = 4096
+_MOST_UNROLLED = 10_000
+_BYTE = IntegerType(encoding=IntegerEncoding(bits=8), signed=False)
 
 Holder = Container | CommandContainer
 Named = Parameter | Argument | Column
@@ -82,11 +83,12 @@ class Slot:
 class Layout:
     slots: list[Slot] = field(default_factory=list)
     end: Place = field(default_factory=Place)
+    starts: dict[str, int] = field(default_factory=dict)  # for each base, and itself, how many slots come before
     opened: dict[str, Holder] = field(default_factory=dict)  # the sub-containers whose entries are among the slots
 
 
 class Layouts:
-    """With `unroll`, each element of an array and each repeat has a slot of its own, where their number is fixed."""
+    """With `unroll`, each array element, repeat and byte of binary has a slot of its own, if their number is fixed."""
 
     def __init__(self, database: Database) -> None:
         self.database, self.children = database, database.children()
@@ -134,6 +136,7 @@ class _Walk:
 
     def through(self, holders: Sequence[Holder]) -> Layout:
         for holder in holders:
+            self._layout.starts[holder.name] = len(self._layout.slots)
             self._entries(holder, ())
         self._layout.end = self._furthest
         return self._layout
@@ -232,6 +235,11 @@ class _Walk:
     def value(self, slot: Slot) -> None:
         data_type = slot.type
         assert data_type is not None
+        if self._unroll and isinstance(data_type, BinaryType) and isinstance(data_type.encoding, BinaryEncoding):
+            count, odd_bits = divmod(fixed_bits(data_type) or 1, 8)
+            if not odd_bits:
+                data_type = ArrayType(element=replace(_BYTE, units=data_type.units), dimensions=(count,))
+                slot = replace(slot, type=data_type)
         parts: list[tuple[str | int, DataType, Member | None]] = []
         if isinstance(data_type, AggregateType) and self._has_room():
             parts = [(member.name, member.type, member) for member in data_type.members]

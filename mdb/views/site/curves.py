@@ -75,7 +75,10 @@ def _around_limits(curve: _Curve, points: Points) -> _Curve | None:
     near = [
         (start, stop)
         for (start, one), (stop, other) in itertools.pairwise(points)
-        if one is not None and other is not None and min(one, other) <= high + margin and max(one, other) >= low - margin
+        if one is not None
+        and other is not None
+        and min(one, other) <= high + margin
+        and max(one, other) >= low - margin
     ]
     if not near or 3 * (near[-1][1] - near[0][0]) > curve.domain[1] - curve.domain[0]:
         return None

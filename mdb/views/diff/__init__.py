@@ -1,0 +1,213 @@
+"""Compares two dictionaries by what they mean. Where it cannot show that two spellings agree, it reports a change."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from mdb.checks.commands import arguments_of
+from mdb.model.algorithms import Algorithm, MathAlgorithm
+from mdb.model.commands import Argument, Command, Event, Table
+from mdb.model.database import Database
+from mdb.model.items import Item
+from mdb.model.links import outputs_of
+from mdb.model.types import Parameter
+from mdb.views import wording
+from mdb.views.diff.changes import ADDED, REMOVED, Change, Fact, Impact, differences, pair_up, prose_facts
+from mdb.views.diff.fields import FieldComparison, Fields
+from mdb.views.diff.meaning import Scope, Side, canonical
+from mdb.views.diff.packets import compare_packets
+from mdb.views.diff.values import Use, compare_types
+from mdb.views.layout import Slot, command_lineage
+
+ItemT = TypeVar("ItemT", bound=Item)
+
+
+def compare(old: Database, new: Database) -> list[Change]:
+    tops = [_top_system(database) for database in (old, new)]
+    sides = Side(old, tops[0] if all(tops) else ""), Side(new, tops[1] if all(tops) else "")
+    changes = (
+        [Change(Impact.FORM, "name", *tops, item=tops[1], kind="system")] if all(tops) and tops[0] != tops[1] else []
+    )
+    return changes + list(_Comparison(*sides).changes())
+
+
+def _top_system(database: Database) -> str:
+    """Empty unless everything is in one."""
+    kinds = (database.systems, database.parameters, database.containers, database.commands, database.tables)
+    tops = {name.split("/")[1] for items in kinds for name in items}
+    return f"/{tops.pop()}" if len(tops) == 1 else ""
+
+
+class _Comparison:
+    def __init__(self, old: Side, new: Side) -> None:
+        self._sides = old, new
+
+    def changes(self) -> Iterator[Change]:
+        old, new = self._sides
+        yield from compare_packets(old, new)
+        yield from self._items("parameter", self._unplaced, self._parameter, self._lone_parameter)
+        yield from self._items(
+            "algorithm", lambda side: side.database.algorithms, self._algorithm, lambda *_: Impact.DECODE
+        )
+        yield from self._algorithm_order()
+        yield from self._items("command", lambda side: side.database.commands, self._command, _lone_command)
+        yield from self._items("table", lambda side: side.database.tables, self._table, lambda *_: Impact.ENCODE)
+        yield from self._items("event", lambda side: side.database.events, _event, lambda *_: Impact.FORM)
+        yield from self._items("system", lambda side: side.database.systems, lambda *_: (), lambda *_: Impact.TEXT)
+
+    def _items(
+        self,
+        kind: str,
+        items_of: Callable[[Side], Mapping[str, ItemT]],
+        compare_pair: Callable[[ItemT, ItemT], Iterable[Change]],
+        impact_alone: Callable[[Side, ItemT], Impact | None],
+    ) -> Iterator[Change]:
+        old, new = self._sides
+        olds, news = (list(items_of(side).values()) for side in self._sides)
+        by_name = (lambda item: old.relative(item.name)), (lambda item: new.relative(item.name))
+        pairing = pair_up(olds, news, [by_name, lambda item: item.short_name if kind in ("command", "table") else None])
+        for aspect, side, items in (
+            (REMOVED, old, [olds[at] for at in pairing.removed]),
+            (ADDED, new, [news[at] for at in pairing.added]),
+        ):
+            for item in items:
+                if impact := impact_alone(side, item):
+                    yield Change(impact, aspect, item=item.name, kind=kind)
+        for one, other in ((olds[first], news[second]) for first, second in pairing.pairs):
+            changes = [*compare_pair(one, other), *differences(prose_facts(one), prose_facts(other))]
+            if old.relative(one.name) != new.relative(other.name):
+                changes.append(Change(Impact.FORM, "space system", one.system, other.system))
+            yield from (replace(change, item=other.name, kind=kind) for change in changes)
+
+    def _unplaced(self, side: Side) -> dict[str, Parameter]:
+        """Those in no packet, such as constants and the outputs of algorithms."""
+        placed = {each.relative(name) for each in self._sides for name in each.placed}
+        return {name: each for name, each in side.database.parameters.items() if side.relative(name) not in placed}
+
+    def _lone_parameter(self, side: Side, parameter: Parameter) -> Impact:
+        """Whatever uses it has changed too, and is reported there."""
+        return Impact.FORM if parameter.name in side.used else Impact.TEXT
+
+    def _parameter(self, old: Parameter, new: Parameter) -> Iterator[Change]:
+        pairs = list(zip(self._sides, (old, new), strict=True))
+        one, other = (Use(each.type, side.resolve, side.resolve) for side, each in pairs)
+        facts = (
+            [
+                Fact("initial value", Impact.DECODE, each.initial_value or each.type.initial_value or ""),
+                Fact(
+                    "valid when",
+                    Impact.DECODE,
+                    wording.condition_text(each.valid_when),
+                    [canonical(each.valid_when, side.resolve)],
+                ),
+                Fact("source", Impact.FORM, each.data_source),
+            ]
+            for side, each in pairs
+        )
+        changes = [*compare_types(one, other, Impact.DECODE, flattened=False), *differences(*facts)]
+        used = changes and any(each.name in side.used for side, each in pairs)
+        for change in changes:
+            yield replace(change, impact=Impact.FORM) if change.impact is Impact.DECODE and not used else change
+
+    def _algorithm(self, old: Algorithm, new: Algorithm) -> Iterator[Change]:
+        return differences(*map(_algorithm_facts, self._sides, (old, new)))
+
+    def _algorithm_order(self) -> Iterator[Change]:
+        """The later of two that write one parameter has the last word."""
+        olds, news = ([side.relative(name) for name in side.database.algorithms] for side in self._sides)
+        if list(filter(set(news).__contains__, olds)) != list(filter(set(olds).__contains__, news)):
+            outputs = [name for each in self._sides[1].database.algorithms.values() for name in outputs_of(each)]
+            impact = Impact.DECODE if len(set(outputs)) < len(outputs) else Impact.FORM
+            yield Change(impact, "order of algorithms", item=self._sides[1].top or "/", kind="system")
+
+    def _command(self, old: Command, new: Command) -> Iterator[Change]:
+        if old.abstract and new.abstract:
+            return  # whatever matters of it shows in its inheritors
+        one, other = map(_command_fields, self._sides, (old, new))
+        comparison = FieldComparison(one, other, Impact.ENCODE)
+        yield from differences(_command_facts(comparison.old, old), _command_facts(comparison.new, new))
+        yield from differences(*comparison.size_facts())
+        yield from comparison.changes()
+
+    def _table(self, old: Table, new: Table) -> Iterator[Change]:
+        yield from differences(_table_facts(old), _table_facts(new))
+        for part, prefix in (("header", "header."), ("columns", "")):
+            one, other = (
+                Fields(side, side.layouts.of_columns(getattr(table, part)))
+                for side, table in zip(self._sides, (old, new), strict=True)
+            )
+            for change in FieldComparison(one, other, Impact.ENCODE).changes():
+                yield replace(change, field=prefix + change.field)
+
+
+def _algorithm_facts(side: Side, algorithm: Algorithm) -> list[Fact]:
+    triggers = algorithm.triggers
+    causes = [side.relative(name) for name in triggers.parameters + triggers.containers]
+    causes += [f"every {wording.literal_text(period)} s" for period in triggers.periods]
+    if isinstance(algorithm, MathAlgorithm):
+        text, meaning = wording.expression_text(algorithm.expression), canonical(algorithm.expression, side.resolve)
+    else:
+        names = tuple(output.name for output in algorithm.outputs)
+        text = f"{algorithm.language}: {algorithm.text.strip()}"
+        meaning = algorithm.language, algorithm.text, names, canonical(algorithm.inputs, side.resolve)
+    return [
+        Fact("computes", Impact.DECODE, text, meaning),
+        Fact("writes", Impact.DECODE, ", ".join(map(side.relative, outputs_of(algorithm)))),
+        Fact("runs on", Impact.DECODE, ", ".join(sorted(causes))),
+    ]
+
+
+def _lone_command(side: Side, command: Command) -> Impact:
+    return Impact.FORM if command.abstract else Impact.ENCODE
+
+
+def _command_fields(side: Side, command: Command) -> Fields:
+    """An argument that has no place is still asked for, and may steer the others."""
+    layout = side.layouts.of_command(command)
+    placed = {slot.content.name for slot in layout.slots if isinstance(slot.content, Argument)}
+    for name, argument in arguments_of(side.database, command).items():
+        if name not in placed:
+            layout.slots.append(Slot(name, argument, None, None, None, argument.type))
+    return Fields(side, layout)
+
+
+def _command_facts(scope: Scope, command: Command) -> list[Fact]:
+    lineage, layouts = command_lineage(scope.side.database, command), scope.side.layouts
+    assigned = {name: value for each in lineage for name, value in each.assignments}
+    holders = [*layouts.holders_of(command), *scope.layout.opened.values()]
+    restrictions = tuple(holder.restriction for holder in holders if holder.restriction)
+    frame = command.frame
+    return [
+        Fact("abstract", Impact.ENCODE, "yes" if command.abstract else "no"),
+        Fact("unusable", Impact.ENCODE, fault := next((each.fault for each in lineage if each.fault), ""), bool(fault)),
+        Fact("assignments", Impact.ENCODE, ", ".join(f"{name} = {value}" for name, value in sorted(assigned.items()))),
+        Fact(
+            "restrictions",
+            Impact.ENCODE,
+            "; ".join(map(wording.condition_text, restrictions)),
+            canonical(restrictions, scope.afterwards),
+        ),
+        Fact(
+            "frame",
+            Impact.ENCODE,
+            f"opcode 0x{frame.opcode:04X}, {frame.size} bytes from byte {frame.start}" if frame else "",
+        ),
+        Fact("significance", Impact.FORM, command.significance),
+    ]
+
+
+def _table_facts(table: Table) -> list[Fact]:
+    return [
+        Fact("unusable", Impact.ENCODE, table.fault or "", bool(table.fault)),
+        Fact("uptype", Impact.ENCODE, "" if table.uptype is None else str(table.uptype)),
+        Fact("size", Impact.ENCODE, "" if table.size is None else wording.size_text(8 * table.size)),
+        Fact("delimiter", Impact.ENCODE, repr(table.delimiter)),
+    ]
+
+
+def _event(old: Event, new: Event) -> Iterator[Change]:
+    """A field that holds events has their codes as its labels, and changes with them."""
+    facts = (
+        [Fact("code", Impact.FORM, str(each.code)), Fact("message", Impact.TEXT, each.message)] for each in (old, new)
+    )
+    return differences(*facts)

@@ -1,0 +1,105 @@
+"""A field and all that it depends on, as a packet of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mdb.model.conditions import AllOf
+from mdb.model.containers import Anchor, Container, Derivation, ParameterEntry
+from mdb.model.encodings import NumberEncoding
+from mdb.model.expressions import ArgumentRef, ExternalCall, History, ParameterRef
+from mdb.model.traversal import nodes, rewrite
+from mdb.model.types import Parameter, ScalarType
+from mdb.views.diff.meaning import Scope
+from mdb.views.layout import Slot, spans
+
+TARGET = "/trial/0"
+_MOST_FIELDS = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Excerpt:
+    """The first parameter is the field itself."""
+
+    parameters: tuple[Parameter, ...]
+    container: Container
+
+    def numbers(self) -> Iterator[tuple[NumberEncoding, int]]:
+        """The encoding and the start of each field that has bits."""
+        types = {parameter.name: parameter.type for parameter in self.parameters}
+        for entry in self.container.entries:
+            assert isinstance(entry, ParameterEntry)
+            assert isinstance(entry.offset, int)
+            yield types[entry.parameter].encoding, entry.offset  # type: ignore[misc, union-attr]
+
+    @property
+    def places(self) -> set[int]:
+        runs = (run for encoding, start in self.numbers() for run in spans(encoding, start, encoding.bits))
+        return {place for start, bits in runs for place in range(start, start + bits)}
+
+    @property
+    def size(self) -> int:
+        return max((-(-(start + encoding.bits) // 8) for encoding, start in self.numbers()), default=1)
+
+
+class Needs:
+    """A slot and those that its value depends on. `complete` is false unless these numbers alone decide it."""
+
+    def __init__(self, scope: Scope, slot: Slot) -> None:
+        self._scope, self.slots = scope, [slot]
+        self._sources: dict[tuple[Slot, ParameterRef], Slot] = {}
+        self.complete = all(map(self._follow, self.slots))  # the list grows as it is read
+
+    def _follow(self, slot: Slot) -> bool:
+        scope, encoding = self._scope, getattr(slot.type, "encoding", None)
+        if not isinstance(slot.type, ScalarType) or slot.repeat or len(self.slots) > _MOST_FIELDS:
+            return False
+        number = isinstance(encoding, NumberEncoding) and 0 < encoding.bits <= 64
+        if not (slot.derivation or (number and slot.place and not slot.place.after and slot.place.bits >= 0)):
+            return False
+        parts = _bare(slot.type, False), slot.conditions, slot.derivation
+        for reference in nodes(parts, ParameterRef):
+            sources = scope.sources(reference, scope.numbers[slot], slot)
+            if len(sources) != 1 or sources[0].path != reference.path or not scope.is_sure(reference, sources, slot):
+                return False
+            self._sources[slot, reference] = sources[0]
+            self.slots += [] if sources[0] in self.slots else sources
+        return not any(nodes(parts, (History, ArgumentRef, ExternalCall)))
+
+    @property
+    def bytes_read(self) -> set[int]:
+        placed = ((slot.place.bits, slot.bits or 0) for slot in self.slots if slot.place)
+        return {byte for start, bits in placed for byte in range(start // 8, -(-(start + bits) // 8))}
+
+    def excerpt(self, kept_bytes: list[int]) -> Excerpt:
+        """Only `kept_bytes` remain, so that like fields in other places make equal excerpts."""
+        names = {slot: f"/trial/{number}" for number, slot in enumerate(self.slots)}
+        parameters, entries, derivations = {}, [], []
+        for slot in sorted(self.slots, key=self._scope.numbers.__getitem__):
+
+            def rename(node: Any, user: Slot = slot) -> Any:
+                if not isinstance(node, ParameterRef):
+                    return node
+                return ParameterRef(names[self._sources[user, node]], calibrated=node.calibrated)
+
+            assert isinstance(slot.type, ScalarType)
+            name, condition = names[slot], rewrite(AllOf(slot.conditions), rename) if slot.conditions else None
+            parameters[slot] = Parameter(name=name, type=rewrite(_bare(slot.type, name != TARGET), rename))
+            if slot.derivation:
+                expression = rewrite(slot.derivation.expression, rename)
+                derivations.append(Derivation(parameter=name, expression=expression, condition=condition))
+            elif slot.place:
+                offset = 8 * kept_bytes.index(slot.place.bits // 8) + slot.place.bits % 8
+                entries.append(ParameterEntry(parameter=name, anchor=Anchor.START, offset=offset, condition=condition))
+        record = any(slot.in_record for slot in self.slots)
+        container = Container(name="/trial", entries=tuple(entries), derivations=tuple(derivations), record=record)
+        return Excerpt(tuple(parameters[slot] for slot in self.slots), container)
+
+
+def _bare(scalar: ScalarType, keep_ranges: bool) -> ScalarType:
+    """Only what decides the value."""
+    prose: dict[str, Any] = {"name": "", "summary": "", "description": "", "aliases": (), "ancillary": (), "units": ()}
+    ranges = scalar.valid_ranges if keep_ranges else ()
+    return replace(scalar, **prose, valid_ranges=ranges, alarm=None, context_alarms=())

@@ -1,0 +1,266 @@
+"""Compares packets: which is which, when each is chosen, and what it holds."""
+
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+
+from mdb.checks.domains import Domain, integers_outside, intersect, raw_bounds, unite
+from mdb.checks.regions import Region, meet
+from mdb.model.conditions import AllOf
+from mdb.model.containers import Container, ContainerEntry
+from mdb.model.encodings import IntegerEncoding
+from mdb.model.expressions import History, ParameterRef
+from mdb.model.graph import parameters_read
+from mdb.model.names import default_root
+from mdb.model.types import Parameter
+from mdb.views import wording
+from mdb.views.diff.changes import ADDED, REMOVED, Change, Fact, Impact, Key, differences, pair_up, prose_facts
+from mdb.views.diff.fields import FieldComparison, Fields, flat_name
+from mdb.views.diff.meaning import Scope, Side, canonical
+from mdb.views.diff.values import is_plain_bits
+from mdb.views.layout import Layout, Slot, value_bits
+
+_MOST_SYSTEMS_IN_A_NAME = 4
+
+
+class Packet:
+    """A container that decoding can end in. One that only wraps a record, as for AIT, goes by the record's name."""
+
+    def __init__(self, side: Side, container: Container, layout: Layout) -> None:
+        self.side, self.container, self.layout = side, container, layout
+        self.lineage = side.database.lineage(container.name)
+        self.is_flat = any(getattr(each, "record", False) for each in (container, *layout.opened.values()))
+        wraps = self.is_flat and len(container.entries) == 1 and isinstance(container.entries[0], ContainerEntry)
+        self.subject = next(iter(layout.opened.values())) if wraps else container
+        self.is_part = False  # some packet holds it, or one of its family, as a sub-container
+
+    def fields(self, unroll: bool) -> Fields:
+        layout = self.side.layouts.of_container(self.container.name, unroll) if unroll else self.layout
+        return Fields(self.side, layout, layout.starts[self.container.name] * (self.subject is not self.container))
+
+    def name(self, systems: int) -> Hashable:
+        return self.container.abstract, flat_name("_".join(self.subject.name.split("/")[-1 - systems :]))
+
+    @functools.cached_property
+    def region(self) -> Region:
+        return self.side.regions.of(AllOf(tuple(each.restriction for each in self.lineage if each.restriction)))
+
+    @functools.cached_property
+    def chosen_bits(self) -> Hashable:
+        """The bit patterns that choose it, whatever the fields are called; None if its restrictions are not so plain."""
+        merged: dict[Hashable, list[tuple[float, float]]] = {}
+        for box in self.region:
+            sides = self._located(box.sides) if box.exact else None
+            if sides is None:
+                return None
+            *others, (place, domain) = sorted(sides.items(), key=repr) or [((), ())]
+            merged.setdefault((tuple(others), place), []).extend(domain)
+        return frozenset((key, _joined(domain)) for key, domain in merged.items())
+
+    def _located(self, sides: dict[ParameterRef, Domain]) -> dict[Hashable, Domain] | None:
+        located: dict[Hashable, Domain] = {}
+        for reference, domain in sides.items():
+            if (slot := self._sole_source(reference)) is None or slot.place is None:
+                return None
+            encoding, bounds = getattr(slot.type, "encoding", None), raw_bounds(slot.type)
+            if not (isinstance(encoding, IntegerEncoding) and is_plain_bits(encoding) and bounds):
+                return None
+            key = (
+                tuple(value_bits(encoding, slot.place.bits)),
+                encoding.form if bounds[0] or not encoding.mask else "unsigned",
+            )
+            located[key] = _joined(list(intersect(domain, located.get(key, domain))))
+        return located
+
+    def _sole_source(self, reference: ParameterRef) -> Slot | None:
+        """The field at a fixed place that every restriction which tests this value finds before it."""
+        testers = (each for each in self.lineage if reference.parameter in parameters_read(each.restriction))
+        before = min(self.layout.starts[each.name] for each in testers)
+        found = [
+            (number, slot)
+            for number, slot in enumerate(self.layout.slots[: self.layout.starts[self.container.name]])
+            if isinstance(slot.content, Parameter)
+            and (slot.content.name, slot.path) == (reference.parameter, reference.path)
+        ]
+        if len(found) != 1 or reference.calibrated or reference.instance:
+            return None
+        number, slot = found[0]
+        plain = slot.place and not (slot.place.after or slot.conditions or slot.repeat)
+        return slot if plain and number < before else None
+
+    def chosen_when(self, scope: Scope, by_bits: bool) -> Fact:
+        tested = [each for each in self.lineage if each.restriction]
+        text = " and ".join(wording.condition_text(each.restriction, nested=len(tested) > 1) for each in tested)
+        spelled = frozenset(canonical(each.restriction, scope.at(scope.layout.starts[each.name])) for each in tested)
+        return Fact("chosen when", Impact.IDENTIFY, text or "always", self.chosen_bits if by_bits else spelled)
+
+
+def _joined(intervals: list[tuple[float, float]]) -> Domain:
+    """Neighbouring runs of integers become one."""
+    return integers_outside(integers_outside(unite(intervals))) if intervals else ()
+
+
+def _packets_of(side: Side) -> tuple[list[Packet], list[Container]]:
+    """The packets, and the containers that only ever lie opened up in them."""
+    database = side.database
+    layouts = {name: side.layouts.of_container(name) for name in database.containers}
+    opened = {name for layout in layouts.values() for name in layout.opened}
+    contents = (slot.content for layout in layouts.values() for slot in layout.slots)
+    whole = {database.lineage(each.container)[0].name for each in contents if isinstance(each, ContainerEntry)}
+    parts = opened - whole - {default_root(database)} if database.containers else set()
+    packets = [
+        Packet(side, each, layouts[each.name]) for each in database.containers.values() if each.name not in parts
+    ]
+    for packet in packets:
+        packet.is_part = packet.lineage[0].name in whole
+    subjects = {packet.subject.name for packet in packets}
+    return packets, [each for each in database.containers.values() if each.name in parts - subjects]
+
+
+def _keys(olds: list[Packet], news: list[Packet]) -> Iterator[Key[Packet] | tuple[Key[Packet], Key[Packet]]]:
+    def named(systems: int) -> Key[Packet]:
+        counts = [Counter(packet.name(systems) for packet in packets) for packets in (olds, news)]
+        return lambda packet: (
+            None if counts[packet.side is news[0].side][packet.name(systems)] > 1 else packet.name(systems)
+        )
+
+    yield lambda packet: (packet.side.relative(packet.container.name), packet.container.abstract)
+    yield named(0)
+    for systems in range(1, _MOST_SYSTEMS_IN_A_NAME):
+        yield named(systems), named(0)
+        yield named(0), named(systems)
+    yield lambda packet: (packet.side.relative(packet.container.name), packet.is_flat)
+    yield (
+        lambda packet: (
+            packet.chosen_bits
+            and packet.container.restriction
+            and (packet.chosen_bits, packet.is_flat, packet.container.abstract)
+        )
+    )
+    yield lambda packet: (packet.container.abstract, *((slot.name, str(slot.place)) for slot in packet.layout.slots))
+
+
+def compare_packets(old: Side, new: Side) -> Iterator[Change]:
+    (olds, old_parts), (news, new_parts) = _packets_of(old), _packets_of(new)
+    pairing = pair_up(olds, news, _keys(olds, news))
+    pairs = [(olds[one], news[other]) for one, other in pairing.pairs]
+    for packet in olds + news:
+        packet.side.placed.update(
+            slot.content.name for slot in packet.layout.slots if isinstance(slot.content, Parameter)
+        )
+    for aspect, packets in (
+        (REMOVED, [olds[at] for at in pairing.removed]),
+        (ADDED, [news[at] for at in pairing.added]),
+    ):
+        for packet in packets:
+            impact = Impact.DECODE if packet.is_part else Impact.FORM if packet.container.abstract else Impact.IDENTIFY
+            yield Change(impact, aspect, item=packet.subject.name, kind=_kind(packet))
+    roots = [default_root(side.database) if pairs else "" for side in (old, new)]
+    for one, other in pairs:
+        changes = _compare(one, other, roots)
+        if one.container.abstract and other.container.abstract and not (one.is_part or other.is_part):
+            changes = map(_without_effect, changes)
+        yield from (replace(change, item=other.subject.name, kind=_kind(other)) for change in changes)
+    yield from _precedence(pairs, {packet: number for number, packet in enumerate(olds)})
+    yield from _compare_parts(old, old_parts, new, new_parts)
+
+
+def _kind(packet: Packet) -> str:
+    return "container" if packet.container.abstract or packet.is_part else "packet"
+
+
+def _without_effect(change: Change) -> Change:
+    """What matters of an abstract container shows in the packets that inherit from it."""
+    return replace(change, impact=Impact.FORM) if change.impact in (Impact.DECODE, Impact.IDENTIFY) else change
+
+
+def _compare(old: Packet, new: Packet, roots: list[str]) -> Iterator[Change]:
+    flattened = old.is_flat != new.is_flat
+    comparison = FieldComparison(old.fields(flattened), new.fields(flattened), Impact.DECODE, flattened)
+    by_bits = old.chosen_bits is not None and new.chosen_bits is not None
+    facts = []
+    for packet, scope, root in zip((old, new), (comparison.old, comparison.new), roots, strict=True):
+        tried = "yes" if packet.lineage[0].name == root else "no"
+        facts.append(
+            [
+                packet.chosen_when(scope, by_bits),
+                Fact("tried without --root", Impact.IDENTIFY, tried),
+                *_own_facts(packet, scope),
+                *(prose_facts(packet.subject)[:1] if flattened else _structure(packet)),
+            ]
+        )
+    yield from differences(*facts)
+    if not flattened and _name(old) != _name(new):
+        yield Change(
+            Impact.FORM,
+            "name",
+            *(
+                (old.subject.name, new.subject.name)
+                if _name(old)[0] != _name(new)[0]
+                else (old.container.name, new.container.name)
+            ),
+        )
+    yield from differences(*comparison.size_facts())
+    yield from comparison.changes()
+
+
+def _name(packet: Packet) -> tuple[str, str]:
+    return packet.side.relative(packet.subject.name), packet.side.relative(packet.container.name)
+
+
+def _own_facts(packet: Packet, scope: Scope) -> list[Fact]:
+    container = packet.container
+    holders = [each for each in (*packet.lineage, *packet.layout.opened.values()) if isinstance(each, Container)]
+    history = [name for each in holders for name in each.history]
+    kept = [canonical(History(name), scope.afterwards) for name in history]
+    size = container.size if packet.is_part else None
+    rates = (f"{wording.literal_text(each.min_rate)} a second" for each in holders if each.min_rate)
+    return [
+        Fact("abstract", Impact.IDENTIFY, "yes" if container.abstract else "no"),
+        Fact(
+            "declared size",
+            Impact.DECODE,
+            "" if size is None else wording.quantity_text(size),
+            [canonical(size, scope.at(0))],
+        ),
+        Fact("history", Impact.DECODE, ", ".join(map(wording.short, history)), kept),
+        Fact("least rate", Impact.ALARM, ", ".join(rates)),
+    ]
+
+
+def _structure(packet: Packet) -> list[Fact]:
+    """With other bases, a packet that is not identified stops elsewhere."""
+    parts = [
+        each.short_name for each in (*packet.lineage[:-1], *packet.layout.opened.values()) if each is not packet.subject
+    ]
+    levels = [wording.condition_text(packet.container.restriction)]
+    return [
+        Fact("built from", Impact.FORM, ", ".join(parts)),
+        Fact("own restriction", Impact.FORM, *levels),
+        *prose_facts(packet.subject, packet.container),
+    ]
+
+
+def _precedence(pairs: list[tuple[Packet, Packet]], old_numbers: dict[Packet, int]) -> Iterator[Change]:
+    """Of two siblings that both match, the first names the packet."""
+    families: dict[tuple[str, str], list[tuple[Packet, Packet]]] = {}
+    for old, new in pairs:
+        if old.container.base and new.container.base:
+            families.setdefault((old.container.base, new.container.base), []).append((old, new))
+    for family in families.values():
+        numbers = [old_numbers[old] for old, _ in family]
+        for (one, first), (other, second) in itertools.combinations(family, 2) if numbers != sorted(numbers) else ():
+            if old_numbers[one] > old_numbers[other] and meet(first.region, second.region):
+                note = f"it now comes before {second.subject.short_name}, and some packets match both"
+                yield Change(Impact.IDENTIFY, "order", note=note, item=first.subject.name, kind=_kind(first))
+
+
+def _compare_parts(old: Side, olds: list[Container], new: Side, news: list[Container]) -> Iterator[Change]:
+    """Their fields have been compared in the packets that hold them."""
+    before = {old.relative(each.name): each for each in olds}
+    for part in news:
+        if (earlier := before.get(new.relative(part.name))) is not None:
+            changes = differences(prose_facts(earlier), prose_facts(part))
+            yield from (replace(change, item=part.name, kind="container") for change in changes)

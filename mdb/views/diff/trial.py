@@ -1,0 +1,123 @@
+"""Tries two spellings of a field on the same bits, in the real decoder."""
+
+import functools
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mdb.decode.decoder import Decoder
+from mdb.model.calibrators import Spline
+from mdb.model.conditions import Comparison
+from mdb.model.database import Database
+from mdb.model.encodings import FloatEncoding, FloatForm, NumberEncoding
+from mdb.model.expressions import Literal
+from mdb.model.traversal import nodes
+from mdb.model.types import BooleanType, EnumeratedType, Label, Parameter
+from mdb.packets import PacketBatch
+from mdb.views.diff.excerpts import TARGET, Excerpt
+from mdb.views.layout import value_bits
+
+MOST_BITS_TRIED_WHOLLY = 16
+_SAMPLES = 1 << 15
+_TOLERANCE = 1e-12
+
+Bits = NDArray[np.uint8]  # a row for each packet, and a column for each bit
+
+
+@dataclass(frozen=True, slots=True)
+class Agreement:
+    patterns: int
+    complete: bool
+
+
+@functools.lru_cache(4096)
+def agreement(old: Excerpt, new: Excerpt, raw_too: bool) -> Agreement | None:
+    """None if some bits give different values, beyond rounding."""
+    places, size = sorted(old.places), max(old.size, new.size)
+    complete = len(places) <= MOST_BITS_TRIED_WHOLLY
+    bits = _every_pattern(places, size) if complete else _telling_patterns(old, new, size)
+    lengths = np.full(len(bits), size)
+    packets = PacketBatch(np.packbits(bits, axis=1).ravel(), np.cumsum(lengths) - size, lengths)
+    one, other = _decoded(old, packets, raw_too), _decoded(new, packets, raw_too)
+    if one is None or other is None or not all(map(_same, one, other)):
+        return None
+    return Agreement(len(bits), complete)
+
+
+def _every_pattern(places: list[int], size: int) -> Bits:
+    bits = np.zeros((1 << len(places), 8 * size), np.uint8)
+    bits[:, places] = np.arange(len(bits))[:, None] >> np.arange(len(places)) & 1
+    return bits
+
+
+def _telling_patterns(old: Excerpt, new: Excerpt, size: int) -> Bits:
+    """Random bits, and in each field the numbers at which either definition could turn."""
+    random = np.random.default_rng(0)
+    bits = random.integers(0, 2, (_SAMPLES, 8 * size), np.uint8)
+    numbers = _turning_points((old.parameters, old.container, new.parameters, new.container))
+    for turn, excerpt in enumerate((old, new)):
+        for encoding, start in excerpt.numbers():
+            rows = np.arange(turn, _SAMPLES, 3)
+            words = _words(numbers, encoding)
+            chosen = np.resize(random.permutation(words), len(rows))
+            for weight, place in enumerate(reversed(value_bits(encoding, start))):
+                if place is not None:
+                    bits[rows, place] = chosen >> np.uint64(weight) & np.uint64(1)
+    return bits
+
+
+def _turning_points(parts: tuple[Any, ...]) -> list[float]:
+    named: list[Any] = [literal.value for literal in nodes(parts, Literal)]
+    named += [test.right for test in nodes(parts, Comparison)]
+    named += [raw for spline in nodes(parts, Spline) for raw, _ in spline.points]
+    for each in nodes(parts, EnumeratedType):
+        named += [end for label in each.labels for end in (label.value, label.max_value)]
+    ends = sorted({end for end in named if isinstance(end, int | float) and abs(end) <= 2**64})
+    middles = [(low + high) / 2 for low, high in itertools.pairwise(ends)]
+    numbers = [*ends, *middles, *range(128), *(2**power for power in range(64))]
+    return [sign * number + step for number in numbers for sign in (1, -1) for step in (-1, 0, 1)]
+
+
+def _words(numbers: list[float], encoding: NumberEncoding) -> NDArray[np.uint64]:
+    if isinstance(encoding, FloatEncoding) and encoding.form is FloatForm.IEEE_754 and encoding.bits in (32, 64):
+        width = encoding.bits // 8
+        return np.unique(np.array(numbers, f"f{width}").view(f"u{width}")).astype(np.uint64)
+    return np.unique(np.array([int(number) % 2**64 for number in numbers], np.uint64))
+
+
+def _decoded(excerpt: Excerpt, packets: PacketBatch, raw_too: bool) -> list[pa.Array] | None:
+    parameters = {each.name: _with_labels(each, raw_too) for each in excerpt.parameters}
+    container = excerpt.container
+    decoder = Decoder(Database(parameters=parameters, containers={container.name: container}), monitor=False)
+    table = decoder.decode_batch(packets).tables[container.name]
+    if TARGET not in table.column_names or not any(table[name].null_count < len(table) for name in parameters):
+        return None
+    raw = f"{TARGET}:raw" if raw_too and f"{TARGET}:raw" in table.column_names else TARGET
+    return [table[name].combine_chunks() for name in (TARGET, raw)]
+
+
+def _with_labels(parameter: Parameter, as_it_is: bool) -> Parameter:
+    """AIT has no booleans, and writes one as an enumeration."""
+    data_type = parameter.type
+    if as_it_is or parameter.name != TARGET or not isinstance(data_type, BooleanType) or data_type.calibrator:
+        return parameter
+    labels = Label(0, data_type.false_label), Label(-(2**63), data_type.true_label, 2**64)
+    return replace(parameter, type=EnumeratedType(encoding=data_type.encoding, labels=labels))
+
+
+def _same(one: pa.Array, other: pa.Array) -> bool:
+    if not one.is_valid().equals(other.is_valid()):
+        return False
+    kinds = [(pa.types.is_integer(each.type), pa.types.is_floating(each.type)) for each in (one, other)]
+    if not all(map(any, kinds)) or not any(is_float for _, is_float in kinds):
+        return bool(one.to_pylist() == other.to_pylist())
+    a, b = (each.drop_null().to_numpy().astype(np.float64) for each in (one, other))
+    sizes = np.abs(a[np.isfinite(a) & (a != 0)])
+    # Where terms cancel, rounding leaves a little in place of 0; that is measured against the small values nearby.
+    near_zero = _TOLERANCE * float(np.quantile(sizes, 0.02)) if len(sizes) else 0
+    with np.errstate(all="ignore"):
+        return bool(np.allclose(a, b, rtol=_TOLERANCE, atol=near_zero, equal_nan=True))

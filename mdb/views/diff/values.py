@@ -1,0 +1,260 @@
+"""Compares two types: how the bits become a raw value, how that is converted, and when it alarms."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+
+from mdb.checks.domains import is_plain_number, raw_bounds
+from mdb.model.alarms import Alarm, Interval, RangeRule
+from mdb.model.calibrators import Calibrator, Polynomial
+from mdb.model.encodings import Encoding, IntegerEncoding, IntegerForm, StringEncoding
+from mdb.model.types import (
+    AbsoluteTimeType,
+    AggregateType,
+    ArrayType,
+    BooleanType,
+    DataType,
+    EnumeratedType,
+    FloatType,
+    IntegerType,
+    RelativeTimeType,
+    ScalarType,
+    StringType,
+)
+from mdb.output.units import units_text
+from mdb.views import wording
+from mdb.views.diff.changes import Change, Fact, Impact, differences, prose_facts
+from mdb.views.diff.meaning import Resolve, canonical
+from mdb.views.layout import value_bits
+
+_MOST_LABELS = 4096  # numbers in ranges that are compared one by one
+_EXACT_IN_A_FLOAT = 2**53
+
+# The aspects that together decide the engineering value, so that a change in one may make up for one in another.
+CONVERSION = ("encoding", "type", "calibration", "labels", "time", "computed as", "present when", "position")
+
+
+@dataclass(frozen=True, slots=True)
+class Use:
+    """A type in its surroundings."""
+
+    type: DataType
+    resolve: Resolve
+    afterwards: Resolve
+    start: int = 0
+
+    def inner(self, data_type: DataType) -> "Use":
+        return replace(self, type=data_type, start=self.start % 8)
+
+
+def compare_types(old: Use, new: Use, impact: Impact, flattened: bool) -> Iterator[Change]:
+    """`impact` is that of a change in the values. Where one side is `flattened`, its types are only AIT's."""
+    one, other = old.type, new.type
+    if isinstance(one, ScalarType) and isinstance(other, ScalarType):
+        yield from _compare_scalars(old, new, impact, flattened)
+    elif isinstance(one, ArrayType) and isinstance(other, ArrayType):
+        yield from differences(
+            [Fact("length", impact, wording.dimensions_text(one.dimensions), canonical(one.dimensions, old.resolve))],
+            [
+                Fact(
+                    "length",
+                    impact,
+                    wording.dimensions_text(other.dimensions),
+                    canonical(other.dimensions, new.resolve),
+                )
+            ],
+        )
+        yield from compare_types(old.inner(one.element), new.inner(other.element), impact, flattened)
+    elif isinstance(one, AggregateType) and isinstance(other, AggregateType):
+        yield from _compare_members(old, new, impact, flattened)
+    elif type(one) is not type(other):
+        yield Change(impact, "type", wording.kind_text(one), wording.kind_text(other))
+
+
+def _compare_members(old: Use, new: Use, impact: Impact, flattened: bool) -> Iterator[Change]:
+    assert isinstance(old.type, AggregateType)
+    assert isinstance(new.type, AggregateType)
+    olds, news = ([member.name for member in each.members] for each in (old.type, new.type))
+    if olds != news:
+        renamed = len(olds) == len(news) and all(a == b or b not in olds for a, b in zip(olds, news, strict=True))
+        yield Change(Impact.FORM if renamed else impact, "members", ", ".join(olds), ", ".join(news))
+    for one, other in zip(old.type.members, new.type.members, strict=False):
+        if one.name == other.name or (len(olds) == len(news) and other.name not in olds):
+            default = Impact.FORM if impact is Impact.DECODE else impact
+            facts = (
+                [
+                    *prose_facts(each, each.type),
+                    Fact("default", default, each.initial_value or each.type.initial_value or ""),
+                ]
+                for each in (one, other)
+            )
+            inner = compare_types(old.inner(one.type), new.inner(other.type), impact, flattened)
+            for change in itertools.chain(inner, differences(*facts)):
+                yield replace(change, field=f".{other.name}{change.field}")
+
+
+def _compare_scalars(old: Use, new: Use, impact: Impact, flattened: bool) -> Iterator[Change]:
+    assert isinstance(old.type, ScalarType)
+    assert isinstance(new.type, ScalarType)
+    olds, news = _facts(old, old.type, impact), _facts(new, new.type, impact)
+    changes = {change.aspect: change for change in differences(olds, news)}
+    if "labels" in changes:
+        changes["labels"] = replace(changes["labels"], **_differing_labels(old.type, new.type))
+    yield from changes.values()
+    if not flattened:
+        # A respelling can still show: in the last digit, in a packet that is cut short, or in a column's type.
+        for one, other in zip(olds, news, strict=True):
+            if one.aspect not in changes and one.text != other.text:
+                yield Change(Impact.FORM, other.aspect, one.text, other.text, "the meaning is the same")
+        yield from differences(_declared(old.type, impact), _declared(new.type, impact))
+
+
+def _facts(use: Use, scalar: ScalarType, impact: Impact) -> list[Fact]:
+    uplink = impact is Impact.ENCODE
+    raw_ranges = scalar.valid_ranges_are_raw and not is_plain_number(scalar)
+    whole = _is_whole(scalar) or (raw_ranges and raw_bounds(scalar) is not None)
+    ranges = frozenset(_closed(each, whole) for each in scalar.valid_ranges)
+    alarms = [(canonical(case.when, use.afterwards), _alarm(case.alarm, use)) for case in scalar.context_alarms]
+    calibration = "; ".join(wording.calibration_lines(scalar, "value" if uplink else "raw"))
+    return [
+        Fact("encoding", impact, wording.encoding_text(scalar.encoding), [_raw_meaning(scalar.encoding, use)]),
+        Fact("type", impact, wording.kind_text(scalar), _kind(scalar, uplink)),
+        Fact("calibration", impact, calibration, _calibration(scalar, use.resolve)),
+        Fact("labels", impact, ", ".join(_label_texts(scalar)), _labels(scalar, uplink)),
+        Fact("time", impact, wording.time_text(scalar), _time(scalar, use.resolve)),
+        Fact("valid range", impact, wording.valid_text(scalar), (ranges, bool(ranges) and raw_ranges)),
+        Fact("limits", Impact.ALARM, _limits_text(scalar), (alarms, scalar.alarm and _alarm(scalar.alarm, use))),
+        Fact("units", Impact.FORM, units_text(scalar)),
+    ]
+
+
+def _declared(scalar: ScalarType, impact: Impact) -> list[Fact]:
+    """What decoding ignores. An encoder refuses values by it."""
+    declared = ""
+    if isinstance(scalar, IntegerType | FloatType):
+        declared = f"{scalar.bits} bits{'' if getattr(scalar, 'signed', True) else ', unsigned'}"
+    elif isinstance(scalar, BooleanType):
+        declared = f"{scalar.false_label} or {scalar.true_label}"
+    elif isinstance(scalar, StringType) and scalar.length:
+        declared = f"length {wording.interval_text(scalar.length)}"
+    summaries = "; ".join(f"{each.label}: {each.summary}" for each in getattr(scalar, "labels", ()) if each.summary)
+    return [
+        Fact("declared as", impact if impact is Impact.ENCODE else Impact.FORM, declared),
+        Fact("raw units", Impact.FORM, units_text(scalar, "raw")),
+        Fact("descriptions of labels", Impact.TEXT, summaries),
+    ]
+
+
+def is_plain_bits(encoding: Encoding | None) -> bool:
+    """Whether the raw value follows from the places of its bits and their form alone."""
+    if not isinstance(encoding, IntegerEncoding) or not 0 < encoding.bits <= 64:
+        return False
+    two = encoding.form in (IntegerForm.UNSIGNED, IntegerForm.TWOS_COMPLEMENT)
+    masked_plainly = encoding.mask is None or (two and 0 < encoding.mask < 2**encoding.bits)
+    return masked_plainly and not encoding.reverse_bits and not isinstance(encoding.byte_order, tuple)
+
+
+def _raw_meaning(encoding: Encoding | None, use: Use) -> Hashable:
+    """A mask on a wider word is the same as a bit field."""
+    if isinstance(encoding, IntegerEncoding) and is_plain_bits(encoding):
+        places = value_bits(encoding, use.start)
+        first = min(place for place in places if place is not None)
+        form = encoding.form if encoding.mask is None else IntegerForm.UNSIGNED
+        return form, tuple(None if place is None else place - first for place in places)
+    if isinstance(encoding, StringEncoding) and isinstance(encoding.size, int):
+        # Every string ends at its first NUL.
+        ends_anyway = encoding.terminator == b"\0" and encoding.charset in ("utf-8", "ascii")
+        encoding = replace(encoding, max_bits=None, terminator=None if ends_anyway else encoding.terminator)
+    return canonical(encoding, use.resolve)
+
+
+def _kind(scalar: ScalarType, uplink: bool) -> str:
+    """A float gives the same values as an integer, while it has digits enough."""
+    bounds = raw_bounds(scalar)
+    same_either_way = not uplink and bounds is not None and bounds[1] <= _EXACT_IN_A_FLOAT
+    return "number" if same_either_way and isinstance(scalar, IntegerType | FloatType) else wording.kind_text(scalar)
+
+
+def _calibration(scalar: ScalarType, resolve: Resolve) -> Hashable:
+    def trimmed(calibrator: Calibrator | None) -> Calibrator | None:
+        while isinstance(calibrator, Polynomial) and calibrator.coefficients[-1:] == (0,):
+            calibrator = Polynomial(calibrator.coefficients[:-1])
+        return calibrator
+
+    cases = [(case.when, case.calibrator) for case in scalar.context_calibrators] + [(None, scalar.calibrator)]
+    return canonical(tuple((when, trimmed(calibrator)) for when, calibrator in cases), resolve)
+
+
+def _time(scalar: ScalarType, resolve: Resolve) -> Hashable:
+    if not isinstance(scalar, AbsoluteTimeType | RelativeTimeType):
+        return ()
+    origin = (scalar.epoch, scalar.leap_seconds) if isinstance(scalar, AbsoluteTimeType) else ()
+    return canonical((scalar.scale * scalar.unit_seconds, scalar.offset * scalar.unit_seconds, origin), resolve)
+
+
+def _label_texts(scalar: ScalarType) -> list[str]:
+    labels = scalar.labels if isinstance(scalar, EnumeratedType) else ()
+    return [f"{wording.label_values(label)}: {label.label}" for label in labels]
+
+
+def _differing_labels(old: ScalarType, new: ScalarType) -> dict[str, str]:
+    olds, news = dict.fromkeys(_label_texts(old)), dict.fromkeys(_label_texts(new))
+    if olds.keys() == news.keys():
+        return {}
+    return {
+        "old": ", ".join(text for text in olds if text not in news),
+        "new": ", ".join(text for text in news if text not in olds),
+    }
+
+
+def _labels(scalar: ScalarType, uplink: bool) -> Hashable:
+    """The label of each number that can occur. An exact value wins over a range, and then the first."""
+    labels = scalar.labels if isinstance(scalar, EnumeratedType) else ()
+    low, high = raw_bounds(scalar) or (-(2**64), 2**64)
+    ordered = sorted(labels, key=lambda label: label.max_value is not None)
+    spans = [(each.value, each.value if each.max_value is None else each.max_value, each.label) for each in ordered]
+    if uplink:  # where a label stands for several numbers, their order chooses one
+        exact = all(each.max_value is None for each in labels) and len({each.label for each in labels}) == len(labels)
+        return frozenset(spans) if exact else tuple((each.value, each.max_value, each.label) for each in labels)
+    spans = [(max(first, low), min(last, high), label) for first, last, label in spans]
+    if sum(max(last - first, 0) for first, last, _ in spans) > _MOST_LABELS:
+        return tuple(spans)
+    by_number = {number: label for first, last, label in reversed(spans) for number in range(first, last + 1)}
+    return frozenset(by_number.items())
+
+
+def _is_whole(scalar: ScalarType) -> bool:
+    return is_plain_number(scalar) and raw_bounds(scalar) is not None
+
+
+def _closed(interval: Interval, whole: bool) -> Hashable:
+    """The least and the greatest value in it."""
+
+    def first(end: float | None, inclusive: bool, inward: int) -> float | None:
+        if end is None or end != end or (end == -inward * math.inf and inclusive):
+            return None
+        if whole and math.isfinite(end):
+            return inward * (math.ceil(inward * end) if inclusive else math.floor(inward * end) + 1)
+        return end if inclusive else math.nextafter(end, inward * math.inf)
+
+    return first(interval.low, interval.low_inclusive, 1), first(interval.high, interval.high_inclusive, -1)
+
+
+def _alarm(alarm: Alarm, use: Use) -> Hashable:
+    def ranges(rules: tuple[RangeRule, ...], whole: bool) -> Hashable:
+        by_level = sorted(rules, key=lambda rule: rule.level)
+        return tuple((rule.level, rule.inside, _closed(rule.interval, whole)) for rule in by_level)
+
+    assert isinstance(use.type, ScalarType)
+    rest = replace(alarm, ranges=(), values=(), conditions=())
+    return (
+        ranges(alarm.ranges, _is_whole(use.type)),
+        frozenset(canonical(rule, use.afterwards) for rule in alarm.values + alarm.conditions),
+        canonical(rest, use.afterwards),
+    )
+
+
+def _limits_text(scalar: ScalarType) -> str:
+    sentences = "; ".join(f"{level.name} {text}" for level, text in wording.alarm_sentences(scalar))
+    return sentences or ("always in limits" if scalar.alarm else "")
