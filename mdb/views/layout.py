@@ -294,7 +294,7 @@ def value_bits(encoding: NumberEncoding, start: int) -> list[int | None]:
     return [place if digit == "1" else None for place, digit in kept]
 
 
-def spans(encoding: Encoding | None, start: int, bits: int) -> list[tuple[int, int]]:
+def spans(encoding: Encoding | NumberEncoding | None, start: int, bits: int) -> list[tuple[int, int]]:
     """The runs of bits that a value of this size is made from, each as its start and length."""
     if not isinstance(encoding, NumberEncoding) or encoding.bits != bits or bits > 64:
         return [(start, bits)] if bits > 0 else []

@@ -12,7 +12,7 @@ from mdb.model.expressions import ArgumentRef, ExternalCall, History, ParameterR
 from mdb.model.traversal import nodes
 from mdb.model.types import Parameter, ScalarType
 
-_WIRE = {
+_WIRE: dict[str, FloatEncoding | IntegerEncoding] = {
     "d": FloatEncoding(bits=64),
     "q": IntegerEncoding(bits=64, form=IntegerForm.TWOS_COMPLEMENT),
     "Q": IntegerEncoding(bits=64),

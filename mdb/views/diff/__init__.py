@@ -26,7 +26,9 @@ def compare(old: Database, new: Database) -> list[Change]:
     tops = [_top_system(database) for database in (old, new)]
     sides = Side(old, tops[0] if all(tops) else ""), Side(new, tops[1] if all(tops) else "")
     changes = (
-        [Change(Impact.FORM, "name", *tops, item=tops[1], kind="system")] if all(tops) and tops[0] != tops[1] else []
+        [Change(Impact.FORM, "name", tops[0], tops[1], item=tops[1], kind="system")]
+        if all(tops) and tops[0] != tops[1]
+        else []
     )
     return changes + list(_Comparison(*sides).changes())
 

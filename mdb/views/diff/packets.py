@@ -49,7 +49,7 @@ class Packet:
 
     @functools.cached_property
     def chosen_bits(self) -> Hashable:
-        """The bit patterns that choose it, whatever the fields are called; None if its restrictions are not so plain."""
+        """The bit patterns that choose it, whatever the fields are called; None if that is not plain."""
         merged: dict[Hashable, list[tuple[float, float]]] = {}
         for box in self.region:
             sides = self._located(box.sides) if box.exact else None
@@ -191,7 +191,10 @@ def _compare(old: Packet, new: Packet, roots: list[str]) -> Iterator[Change]:
                 *(prose_facts(packet.subject)[:1] if flattened else _structure(packet)),
             ]
         )
-    yield from differences(*facts)
+    changes = {change.aspect: change for change in differences(*facts)}
+    if "chosen when" in changes:
+        changes.pop("own restriction", None)
+    yield from changes.values()
     if not flattened and _name(old) != _name(new):
         yield Change(
             Impact.FORM,

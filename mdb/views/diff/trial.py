@@ -21,7 +21,7 @@ from mdb.packets import PacketBatch
 from mdb.views.diff.excerpts import TARGET, Excerpt
 from mdb.views.layout import value_bits
 
-MOST_BITS_TRIED_WHOLLY = 16
+_MOST_BITS_TRIED_WHOLLY = 16
 _SAMPLES = 1 << 15
 _TOLERANCE = 1e-12
 
@@ -38,7 +38,7 @@ class Agreement:
 def agreement(old: Excerpt, new: Excerpt, raw_too: bool) -> Agreement | None:
     """None if some bits give different values, beyond rounding."""
     places, size = sorted(old.places), max(old.size, new.size)
-    complete = len(places) <= MOST_BITS_TRIED_WHOLLY
+    complete = len(places) <= _MOST_BITS_TRIED_WHOLLY
     bits = _every_pattern(places, size) if complete else _telling_patterns(old, new, size)
     lengths = np.full(len(bits), size)
     packets = PacketBatch(np.packbits(bits, axis=1).ravel(), np.cumsum(lengths) - size, lengths)

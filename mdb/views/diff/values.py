@@ -99,9 +99,8 @@ def _compare_scalars(old: Use, new: Use, impact: Impact, flattened: bool) -> Ite
     assert isinstance(new.type, ScalarType)
     olds, news = _facts(old, old.type, impact), _facts(new, new.type, impact)
     changes = {change.aspect: change for change in differences(olds, news)}
-    if "labels" in changes:
-        changes["labels"] = replace(changes["labels"], **_differing_labels(old.type, new.type))
-    yield from changes.values()
+    for aspect, change in changes.items():
+        yield _without_common_parts(change) if aspect in ("labels", "limits") else change
     if not flattened:
         # A respelling can still show: in the last digit, in a packet that is cut short, or in a column's type.
         for one, other in zip(olds, news, strict=True):
@@ -121,7 +120,7 @@ def _facts(use: Use, scalar: ScalarType, impact: Impact) -> list[Fact]:
         Fact("encoding", impact, wording.encoding_text(scalar.encoding), [_raw_meaning(scalar.encoding, use)]),
         Fact("type", impact, wording.kind_text(scalar), _kind(scalar, uplink)),
         Fact("calibration", impact, calibration, _calibration(scalar, use.resolve)),
-        Fact("labels", impact, ", ".join(_label_texts(scalar)), _labels(scalar, uplink)),
+        Fact("labels", impact, "; ".join(_label_texts(scalar)), _labels(scalar, uplink)),
         Fact("time", impact, wording.time_text(scalar), _time(scalar, use.resolve)),
         Fact("valid range", impact, wording.valid_text(scalar), (ranges, bool(ranges) and raw_ranges)),
         Fact("limits", Impact.ALARM, _limits_text(scalar), (alarms, scalar.alarm and _alarm(scalar.alarm, use))),
@@ -198,14 +197,12 @@ def _label_texts(scalar: ScalarType) -> list[str]:
     return [f"{wording.label_values(label)}: {label.label}" for label in labels]
 
 
-def _differing_labels(old: ScalarType, new: ScalarType) -> dict[str, str]:
-    olds, news = dict.fromkeys(_label_texts(old)), dict.fromkeys(_label_texts(new))
+def _without_common_parts(change: Change) -> Change:
+    olds, news = (dict.fromkeys(text.split("; ")) for text in (change.old, change.new))
     if olds.keys() == news.keys():
-        return {}
-    return {
-        "old": ", ".join(text for text in olds if text not in news),
-        "new": ", ".join(text for text in news if text not in olds),
-    }
+        return change
+    old, new = ("; ".join(part for part in one if part not in other) for one, other in ((olds, news), (news, olds)))
+    return replace(change, old=old, new=new)
 
 
 def _labels(scalar: ScalarType, uplink: bool) -> Hashable:
