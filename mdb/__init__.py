@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from mdb.encode.commands import Commands as Commands
     from mdb.encode.commands import DecodedCommand as DecodedCommand
     from mdb.encode.framing import Frame as Frame
+    from mdb.encode.packets import encode_packet as encode_packet
+    from mdb.encode.simulation.simulator import Simulator as Simulator
     from mdb.encode.tables import DecodedTable as DecodedTable
     from mdb.encode.tables import EncodedTable as EncodedTable
     from mdb.encode.tables import Tables as Tables
@@ -39,6 +41,8 @@ else:
         "mdb.checks": ["check"],
         "mdb.encode.commands": ["Commands", "DecodedCommand"],
         "mdb.encode.framing": ["Frame"],
+        "mdb.encode.packets": ["encode_packet"],
+        "mdb.encode.simulation.simulator": ["Simulator"],
         "mdb.encode.tables": ["DecodedTable", "EncodedTable", "Tables"],
         "mdb.formats": ["Written"],
         "mdb.ingest.config": ["load_config"],

@@ -18,7 +18,7 @@ from mdb.model.findings import MdbError
 from mdb.model.links import indirect_targets
 from mdb.model.names import path_text
 from mdb.model.sizes import fixed_bits
-from mdb.model.types import AggregateType, ArrayType, DataType, Parameter, ScalarType
+from mdb.model.types import AggregateType, ArrayType, BinaryType, DataType, Parameter, ScalarType, StringType
 
 GivenT = TypeVar("GivenT")
 
@@ -29,6 +29,12 @@ _NEAR_END = 1 << 59
 
 def label(key: Key) -> str:
     return key[0].rpartition("/")[2] + path_text(key[1])
+
+
+def _least_bits(data_type: ScalarType) -> int:
+    """Room for a leading length, and for a digit if the text is to be a number."""
+    tag = getattr(data_type.encoding, "length_bits", None) or 0
+    return tag if isinstance(data_type, StringType | BinaryType) else tag + 32
 
 
 class Assembly(ABC, Generic[GivenT]):
@@ -71,8 +77,8 @@ class Assembly(ABC, Generic[GivenT]):
     def decide(self, condition: Condition | None) -> bool:
         return condition is None or bool(holds(condition, self.recall))
 
-    def measure(self, quantity: Quantity, unit: int = 1) -> int:
-        """A size, count or offset. `unit` is 8 for a size that should be whole bytes, and 0 for an offset."""
+    def measure(self, quantity: Quantity, step: int = 1, least: int = 0) -> int:
+        """A size, count or offset. Whoever is free to choose it makes it a multiple of `step`, and `least` or more."""
         if isinstance(quantity, int):
             return quantity
         if not isinstance(quantity, Dynamic):
@@ -138,7 +144,7 @@ class Assembly(ABC, Generic[GivenT]):
                 self._entry(entry)
             elif hasattr(entry, "parameter"):
                 bits = fixed_bits(self.database.parameters[entry.parameter].type, getattr(entry, "dimensions", ()))
-                self.cursor = self._origin + self.measure(entry.offset, 0) + (bits or 0)
+                self.cursor = self._origin + self.measure(entry.offset) + (bits or 0)
             end = max(end, self.cursor - self._origin)
         self._reserve(self._origin + end)
 
@@ -149,7 +155,8 @@ class Assembly(ABC, Generic[GivenT]):
 
     def _entry(self, entry: Entry) -> None:
         self._furthest = max(self._furthest, self.cursor)
-        offset = self.measure(entry.offset, 0)
+        unused = self.cursor - self._origin if entry.anchor is Anchor.START else 0
+        offset = self.measure(entry.offset, 8, unused)
         if entry.anchor is Anchor.END:
             self._from_end(entry, offset)
             return
@@ -172,7 +179,7 @@ class Assembly(ABC, Generic[GivenT]):
             return
         self.repeating += 1
         for turn in range(self._count([self.measure(entry.repeat.count)])):
-            self.cursor += self.measure(entry.repeat.gap, 0) if turn else 0
+            self.cursor += self.measure(entry.repeat.gap, 8) if turn else 0
             self._content(entry)
         self.repeating -= 1
 
@@ -218,8 +225,8 @@ class Assembly(ABC, Generic[GivenT]):
         self.container(container)
         self._depth -= 1
         self.cursor = self._furthest
-        if size is not None:
-            self._reserve(start + size)
+        if container.size is not None:
+            self._reserve(start + self.measure(container.size, 8, self.cursor - start))
         self._origin, self._container_end, self._furthest = outer
 
     def value(self, given: GivenT, key: Key, data_type: DataType, dimensions: tuple[Quantity, ...] = ()) -> None:
@@ -241,7 +248,7 @@ class Assembly(ABC, Generic[GivenT]):
     def leaf(self, given: GivenT, key: Key, data_type: ScalarType) -> None:
         try:
             size = getattr(data_type.encoding, "size", None)
-            size = None if size is None else self.measure(size, 8)
+            size = None if size is None else self.measure(size, 8, _least_bits(data_type))
             words = words_of(data_type.encoding, self.raw(given, key, data_type, size), size)
         except MdbError as error:
             raise Refusal(f"{label(key)}: {error}") from None

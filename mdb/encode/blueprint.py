@@ -13,7 +13,7 @@ from mdb.model.commands import Argument, ArgumentEntry, Command, CommandContaine
 from mdb.model.conditions import Condition, Undecidable
 from mdb.model.containers import BaseEntry, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
-from mdb.model.encodings import BinaryEncoding
+from mdb.model.encodings import BinaryEncoding, StringEncoding
 from mdb.model.expressions import ArgumentRef, ParameterRef
 from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import BinaryType, FaultyType, Parameter
@@ -151,6 +151,8 @@ def command_lineage(database: Database, command: Command) -> list[Command]:
 
 def _as_telemetry(part: Any) -> Any:
     def change(node: Any) -> Any:
+        if isinstance(node, StringEncoding) and node.size == 0:
+            return replace(node, size=None)  # no text fits in 0 bits; as in Yamcs, it takes what it needs
         return ParameterRef(node.argument, node.path, node.calibrated) if isinstance(node, ArgumentRef) else node
 
     return rewrite(part, change)

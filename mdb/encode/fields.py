@@ -26,6 +26,9 @@ class Field(NamedTuple):
     def end(self) -> int:
         return self.position + self.word.bits
 
+    def holding(self, number: int) -> "Field":
+        return self._replace(word=self.word._replace(number=number))
+
     def _window(self) -> tuple[slice, Literal["big", "little"], int]:
         """The bytes that it touches, their order, and how far up the word lies in them."""
         position, end = self.position, self.position + self.word.bits

@@ -62,7 +62,7 @@ def signature_of(blueprint: Blueprint) -> Signature:
         size = probe.finish()
     fields = [field for field in probe.fields if field.end <= 8 * MAX_PACKET_BYTES]
     length = (max((field.end for field in fields), default=0) + 7) // 8
-    masks = (field._replace(word=field.word._replace(number=field.word.mask if field.name else 0)) for field in fields)
+    masks = (field.holding(field.word.mask if field.name else 0) for field in fields)
     return Signature(blueprint, _number(masks, length), _number(fields, length), size)
 
 

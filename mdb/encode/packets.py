@@ -1,0 +1,132 @@
+"""Telemetry packets from values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mdb.encode import ccsds, spelling
+from mdb.encode.assembly import label
+from mdb.encode.fields import render
+from mdb.encode.filling import Filling, Given, Series, required_values
+from mdb.encode.memory import Key
+from mdb.encode.refusal import Refusal, about, listed
+from mdb.encode.spelling import Rules
+from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
+from mdb.model.database import Database
+from mdb.model.expressions import ParameterRef
+from mdb.model.links import indirect_targets
+from mdb.model.names import find
+from mdb.model.traversal import nodes
+from mdb.model.types import Parameter, ScalarType
+
+Children = Mapping[str, Sequence[Container]]
+
+
+def encode_packet(
+    database: Database, container: str, values: Mapping[str, Any] | Iterable[tuple[str, Any]], *, raw: bool = False
+) -> bytes:
+    """A packet of this container, from engineering values or with `raw` from raw ones.
+
+    A repeated parameter takes a list, or comes several times among pairs of name and value. Restrictions, initial
+    values, sizes and a CCSDS header supply what is left out; anything else that is missing is refused.
+    """
+    way, children = database.lineage(find(database.containers, container, "container").name), database.children()
+    with about(way[-1].name):
+        if way[-1].abstract:
+            raise Refusal("it is abstract: only the containers that inherit from it make packets")
+        parameters = parameters_of(database, children, way)
+        given: dict[str, list[Any]] = {}
+        for name, value in values.items() if isinstance(values, Mapping) else values:
+            given.setdefault(find(parameters, name, "parameter").name, []).append(value)
+        rules = spelling.RAW if raw else spelling.TELEMETRY
+        header = ccsds.header(0) if ccsds.has_header(database, children, way) else b""
+        filling = _PacketFilling(database, children, way, given, rules, isinstance(values, Mapping), header)
+        data = filling.packet()
+        if filling.defaulted:
+            if not ccsds.SMALLEST_PACKET <= len(data) <= ccsds.LARGEST_PACKET:
+                raise Refusal(f"a CCSDS packet cannot have {len(data)} bytes")
+            header = ccsds.header(0, len(data))
+            filling = _PacketFilling(database, children, way, given, rules, isinstance(values, Mapping), header)
+            data = filling.packet()
+        return data
+
+
+def parameters_of(database: Database, children: Children, way: Sequence[Container]) -> dict[str, Parameter]:
+    """Those that a packet of these containers may hold or depend on."""
+    names: dict[str, None] = {}
+    pending, seen = list(way), {container.name for container in way}
+    while pending:
+        container = pending.pop()
+        more = [] if container in way[:-1] else list(children[container.name])
+        for entry in container.entries:
+            if isinstance(entry, ParameterEntry):
+                names[entry.parameter] = None
+            elif isinstance(entry, IndirectEntry):
+                names |= dict.fromkeys(indirect_targets(database, entry).values())
+            elif isinstance(entry, ContainerEntry):
+                more.append(database.lineage(entry.container)[0])
+        names |= dict.fromkeys(
+            each.parameter for each in nodes((container.entries, container.restriction), ParameterRef)
+        )
+        pending += (each for each in more if each.name not in seen)
+        seen.update(each.name for each in more)
+    types = tuple(database.parameters[name].type for name in names)
+    names |= dict.fromkeys(each.parameter for each in nodes(types, ParameterRef))
+    return {name: database.parameters[name] for name in names}
+
+
+class _PacketFilling(Filling):
+    def __init__(
+        self,
+        database: Database,
+        children: Children,
+        way: Sequence[Container],
+        given: Mapping[str, list[Any]],
+        rules: Rules,
+        lists_repeats: bool,
+        header: bytes,
+    ) -> None:
+        values = {name: Series(each, rules) if len(each) > 1 else Given(each[0], rules) for name, each in given.items()}
+        super().__init__(database, children, values, required_values(container.restriction for container in way))
+        self._way, self._header = way, header
+        self.defaulted: set[int] = set()  # the fields that the header has filled in
+        self._unexpanded = set(given) if lists_repeats else set()
+        for entry in (entry for container in way for entry in container.entries):
+            if isinstance(entry, ParameterEntry) and entry.repeat is not None:
+                self._expand(entry.parameter)
+        self.infer_sizes(entry for container in way for entry in container.entries)
+
+    def _expand(self, name: str) -> None:
+        supply = self.values.get(name)
+        if isinstance(supply, Given):
+            with about(label((name, ()))):
+                values = spelling.as_elements(supply.value) if name in self._unexpanded else [supply.value]
+            self.values[name] = Series(values, supply.rules)
+
+    def given(self, parameter: Parameter) -> Given | None:
+        if self.repeating:
+            self._expand(parameter.name)
+        return super().given(parameter)
+
+    def missing(self, key: Key, data_type: ScalarType) -> Given:
+        raw = ccsds.raw_at(self._header, self.cursor, data_type.encoding)
+        if raw is None:
+            return super().missing(key, data_type)
+        self.defaulted.add(len(self.fields))
+        return Given(raw, spelling.RAW)
+
+    def packet(self) -> bytes:
+        self.container(self._way[0], self._way[1:])
+        if unmet := next((each for each in self._way if each.name not in self.entered), None):
+            tested = listed(label((each.parameter, each.path)) for each in nodes(unmet.restriction, ParameterRef))
+            raise Refusal(f"the values of {tested} do not meet the restriction of {unmet.name}")
+        self.require_all_used()
+        idle = (name for name, supply in self.values.items() if name not in self.used and isinstance(supply, Given))
+        if unused := listed(idle):
+            raise Refusal(f"with these values, the packet has no place for {unused}")
+        size = self.finish()
+        chosen = [field for index, field in enumerate(self.fields) if index not in self.defaulted]
+        data = render([*(self.fields[index] for index in sorted(self.defaulted)), *chosen], size)
+        if spoilt := next((field for field in chosen if not field.is_in(data)), None):
+            others = (each.name for each in chosen if each.position < spoilt.end and spoilt.position < each.end)
+            raise Refusal(f"these share bits, and their values disagree: {listed([spoilt.name, *others])}")
+        return data

@@ -1,0 +1,72 @@
+"""Framing packets, and sending them at a steady rate."""
+
+import contextlib
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterable, Iterator
+from enum import StrEnum
+
+from mdb.model.findings import MdbError
+
+_PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 0x7FFFFFFF, 147)  # link type USER0, as AIT writes
+_PCAP_START = 1_735_689_600  # Unix seconds of 2025-01-01, where the simulated clock starts
+_TIMEOUT = 30.0
+_MOST_LAG = 1.0  # seconds; more is not made up for with a burst
+
+Send = Callable[[bytes], object]
+
+
+class Wrapping(StrEnum):
+    CCSDS = "ccsds"
+    HEX = "hex"
+    PCAP = "pcap"
+    RAW = "raw"
+
+
+def wrapped(packets: Iterable[bytes], wrapping: Wrapping) -> Iterator[bytes]:
+    for number, packet in enumerate(packets):
+        if wrapping is Wrapping.HEX:
+            yield f"{packet.hex()}\n".encode()
+        elif wrapping is Wrapping.PCAP:
+            record = struct.pack("<IIII", (_PCAP_START + number) % 2**32, 0, len(packet), len(packet))
+            yield (b"" if number else _PCAP_HEADER) + record + packet
+        else:
+            yield packet
+
+
+def paced(items: Iterable[bytes], rate: float) -> Iterator[bytes]:
+    """Each item has its own due time, so that sleeping too long does not lower the rate."""
+    due = None
+    for item in items:
+        now = time.monotonic()
+        due = now if due is None else max(due + 1 / rate, now - _MOST_LAG)
+        while (wait := due - time.monotonic()) > 0:
+            time.sleep(min(wait, 3600))
+        yield item
+
+
+def parse_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    host = host.removeprefix("[").removesuffix("]")
+    if not host or not (port.isdecimal() and len(port) < 6 and 0 < int(port) < 2**16):
+        raise MdbError(f"{text!r} is not an address; write HOST:PORT, such as localhost:10015")
+    return host, int(port)
+
+
+@contextlib.contextmanager
+def connection(address: tuple[str, int], udp: bool) -> Iterator[Send]:
+    place = f"{'UDP' if udp else 'TCP'} {address[0]}:{address[1]}"
+    try:
+        if udp:
+            # Of a name's addresses, a listener is likeliest to have the IPv4 one.
+            found = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)
+            family, kind, protocol, _, target = min(found, key=lambda each: each[0] != socket.AF_INET)
+            with socket.socket(family, kind, protocol) as sender:
+                yield lambda data: sender.sendto(data, target)
+        else:
+            with socket.create_connection(address, _TIMEOUT) as stream:
+                stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                yield stream.sendall
+    except (OSError, UnicodeError) as error:
+        raise MdbError(f"{place}: cannot send: {getattr(error, 'strerror', None) or error}") from error

@@ -1,0 +1,221 @@
+"""An endless, repeatable stream of packets that reaches every container that can be reached."""
+
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mdb.encode import ccsds, spelling
+from mdb.encode.assembly import label
+from mdb.encode.conversion import Conversion
+from mdb.encode.filling import Given
+from mdb.encode.memory import Key, Pair
+from mdb.encode.refusal import Refusal, about, listed
+from mdb.encode.simulation.attempts import Attempt, attempt
+from mdb.encode.simulation.invention import Brief
+from mdb.encode.simulation.survey import Route, Step, Survey
+from mdb.model.conditions import Undecidable
+from mdb.model.containers import Container
+from mdb.model.database import Database
+from mdb.model.expressions import ParameterRef
+from mdb.model.findings import Finding, MdbError, Severity
+from mdb.model.names import default_root, find, find_member
+from mdb.model.traversal import nodes
+from mdb.model.types import ScalarType, type_at
+from mdb.timecodes.scales import SECOND, Instant, parse_time
+
+_START = "2025-01-01T00:00:00Z"
+_TRIES = 24
+_MOST_REFUSALS = 8  # in a row, before a route is given up
+
+
+@dataclass(frozen=True, slots=True)
+class _State:
+    """What a stream carries from one packet to the next."""
+
+    earlier: Mapping[Key, list[Pair]]
+    time: Instant
+    counts: Mapping[int, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class _Plan:
+    route: Route
+    prelude: Route | None = None  # a packet to send first, with a value that the route depends on
+    seed: int = 0  # one that has worked
+    flaws: tuple[bool, int] = (False, 0)  # the fewest seen
+    entered: frozenset[str] = frozenset()
+
+
+class Simulator:
+    """Iterating gives packets without end, and the same ones each time.
+
+    Every container that can be reached is, within each `round_size` packets. `findings` name the others.
+    `values` are engineering values that parameters always have.
+    """
+
+    def __init__(
+        self, database: Database, root: str | None = None, *, seed: int = 0, values: Mapping[str, Any] | None = None
+    ) -> None:
+        self.root = default_root(database) if root is None else find(database.containers, root, "container").name
+        self._survey, self._seed = Survey(database, self.root), seed
+        self._settings = dict(self._setting(name, value) for name, value in (values or {}).items())
+        self._start = _State(self._survey.initial_values(), Instant(parse_time(_START)))
+        self._plans: list[_Plan] = []
+        self._reasons: dict[str, str] = {}
+        self._make_plans()
+        reached = frozenset[str]().union(*(plan.entered for plan in self._plans))
+        self.findings = tuple(
+            self._unreached(each) for each in database.containers.values() if each.name not in reached
+        )
+        if not self._plans:
+            raise MdbError(f"no packet can be made that starts in {self.root}", self.findings)
+
+    @property
+    def ccsds(self) -> bool:
+        """Whether the packets start with a CCSDS primary header, whose length and sequence count are then right."""
+        return self._survey.has_header
+
+    @property
+    def round_size(self) -> int:
+        return sum(1 + (plan.prelude is not None) for plan in self._plans)
+
+    def __iter__(self) -> Iterator[bytes]:
+        rng, state = random.Random(f"packets {self._seed}"), self._start
+        while True:
+            before = state
+            for plan in self._plans:
+                found = self._search(plan, state, [*(rng.getrandbits(64) for _ in range(_TRIES)), plan.seed])
+                for packet in found[1] if found else ():
+                    state = self._after(state, packet)
+                    yield packet.data
+            if state is before:  # values that packets carry have closed every route
+                raise MdbError(f"no further packet can be made that starts in {self.root}")
+
+    def _setting(self, name: str, value: Any) -> tuple[Key, Given]:
+        parameter, path = find_member(replace(self._survey.database, parameters=self._survey.parameters), name)
+        data_type = type_at(parameter.type, path)
+        with about(name):
+            if not isinstance(data_type, ScalarType):
+                raise Refusal("only a single value can be set; name a member or an element")
+            if parameter.name not in self._survey.holders:
+                raise Refusal(f"it is in no packet that starts in {self.root}")
+            if not any(nodes(data_type, ParameterRef)):
+                Conversion(data_type, lambda _: None).both(value, spelling.TELEMETRY)
+        return (parameter.name, path), Given(value, spelling.TELEMETRY)
+
+    def _make_plans(self) -> None:
+        rng, routes = random.Random("plans"), self._survey.routes
+        ordered = [routes[name] for name in self._survey.database.containers if name in routes]
+        inherited = [each[0] for each in ordered if each[0].holder == each[0].target.name]
+        plans = [plan for route in inherited if not route.target.abstract and (plan := self._plan(route, rng))]
+        # A container that cannot end a packet needs none of its own, if others pass through it.
+        sound = frozenset[str]().union(*(plan.entered for plan in plans if not plan.flaws[0]))
+        self._plans = [plan for plan in plans if not plan.flaws[0] or plan.route.target.name not in sound]
+        for choices in ordered:
+            if choices[0].holder != choices[0].target.name and not any(map(self._is_covered, choices)):
+                found = (self._plan(route, rng) for choice in choices for route in self._completions(choice))
+                self._plans += filter(None, [next(filter(None, found), None)])
+
+    def _is_covered(self, route: Route) -> bool:
+        names = {step.container for step in route.steps}
+        return any(
+            route.target.name in plan.entered and names <= {step.container for step in plan.route.steps}
+            for plan in self._plans
+        )
+
+    def _completions(self, route: Route) -> Iterator[Route]:
+        """The way to a sub-container, and on to a container that can end the packet."""
+        passing = [plan.route for plan in self._plans if route.holder in plan.entered]
+        for ending in sorted(passing, key=lambda each: len(each.steps))[:3]:
+            known = {step.container for step in route.steps}
+            yield route._replace(steps=(*route.steps, *(step for step in ending.steps if step.container not in known)))
+        yield route
+
+    def _plan(self, route: Route, rng: random.Random) -> _Plan | None:
+        for prelude in (None, *self._preludes(route)):
+            found = self._search(_Plan(route, prelude), self._start, [rng.getrandbits(64) for _ in range(_TRIES)])
+            if found:
+                return found[0]
+        return None
+
+    def _preludes(self, route: Route) -> Iterator[Route]:
+        """Routes to the packets that hold what this route tests, where its own containers do not."""
+        survey, own = self._survey, {step.container for step in route.steps} | {each.name for each in self._survey.way}
+        conditions = tuple(step.condition for step in route.steps)
+        wishes = tuple(Step("", condition) for condition in conditions)
+        for name in dict.fromkeys(each.parameter for each in nodes(conditions, ParameterRef)):
+            holders = survey.holders.get(name, [])
+            for holder in holders[:2] if own.isdisjoint(holders) else ():
+                for other in list(self._completions(survey.routes[holder][0]))[:1]:
+                    yield other._replace(steps=other.steps + wishes)
+
+    def _search(self, plan: _Plan, state: _State, seeds: list[int]) -> tuple[_Plan, list[Attempt]] | None:
+        """The packets with the fewest flaws, stopping at as few as the plan has."""
+        best, refusals, target = None, 0, plan.route.target.name
+        for seed in seeds:
+            try:
+                packets = self._packets(plan, state, seed)
+            except Refusal as refusal:
+                self._reasons[target], refusals = str(refusal), refusals + 1
+                if refusals >= _MOST_REFUSALS and not plan.entered and best is None:
+                    break
+                continue
+            last, refusals = packets[-1], 0
+            if target not in last.entered or any(packet.container.abstract for packet in packets):
+                self._reasons[target] = self._why_missed(plan.route, last)
+                continue
+            named = last.container.name == target or plan.route.holder != target
+            # Bytes that follow a container with inheritors make the packet one that is not identified.
+            flaws = (not named or bool(last.blemishes and self._survey.children[target]), last.blemishes)
+            if best is None or flaws < best[0].flaws:
+                best = replace(plan, seed=seed, flaws=flaws, entered=last.entered), packets
+            if flaws <= plan.flaws:
+                break
+        return best
+
+    def _packets(self, plan: _Plan, state: _State, seed: int) -> list[Attempt]:
+        packets: list[Attempt] = []
+        for route in filter(None, [plan.prelude, plan.route]):
+            state = self._after(state, packets[0]) if packets else state
+            brief = Brief(seed, route.steps, state.earlier, self._settings, state.time, self.ccsds)
+            packets.append(attempt(self._survey, brief, state.counts))
+        return packets
+
+    def _after(self, state: _State, packet: Attempt) -> _State:
+        counts = state.counts
+        if self.ccsds:
+            counts = {**counts, ccsds.APID.read(packet.data): (ccsds.COUNT.read(packet.data) + 1) % 2**14}
+        return _State(packet.memory.carried(), Instant(state.time + SECOND), counts)
+
+    def _why_missed(self, route: Route, packet: Attempt) -> str:
+        step = next((step for step in route.steps if step.container not in packet.entered), None)
+        if step is None:
+            return f"the packet ends in {packet.container.name}, which is abstract"
+        what = "it" if step.container == route.target.name else step.container
+        if unread := next(nodes(step.condition, Undecidable), None):
+            return f"the condition for {what} has a fault: {unread.reason}"
+        references = list(nodes(step.condition, ParameterRef))
+        if absent := [each for each in references if packet.memory.recall(each) is None]:
+            return f"the condition for {what} tests {_names(absent)}, for which no packet gives a value by then"
+        if not references:
+            return f"{what} is repeated 0 times"
+        return f"no values of {_names(references)} were found that meet the condition for {what} and those before it"
+
+    def _unreached(self, container: Container) -> Finding:
+        survey, name = self._survey, container.name
+        code, severity, advice = "simulate-unreachable", Severity.WARNING, "`mdb validate` may say more"
+        if name not in survey.routes:
+            code, severity, advice = (
+                "simulate-other-root",
+                Severity.INFO,
+                f"use --root {survey.database.lineage(name)[0].name}",
+            )
+            reason = f"it neither inherits from {self.root} nor is part of a container that does"
+        else:
+            reason = self._reasons.get(name, "it is abstract, and no container that inherits from it is reached")
+        return Finding(code=code, severity=severity, message=reason, source=container.source, item=name, advice=advice)
+
+
+def _names(references: list[ParameterRef]) -> str:
+    return listed(label((each.parameter, each.path)) for each in references)

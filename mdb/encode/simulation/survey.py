@@ -1,0 +1,120 @@
+"""What a simulation needs to know of a dictionary: the ways to each container, and which values steer."""
+
+import contextlib
+import random
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mdb.encode import ccsds
+from mdb.encode.conversion import Conversion
+from mdb.encode.filling import default_of
+from mdb.encode.memory import Key, Pair
+from mdb.encode.packets import parameters_of
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Dynamic, Holds
+from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
+from mdb.model.database import Database
+from mdb.model.expressions import Literal, Operation, ParameterRef, Scalar
+from mdb.model.findings import MdbError
+from mdb.model.links import indirect_targets
+from mdb.model.traversal import nodes
+from mdb.model.types import ScalarType
+
+_MOST_ROUTES = 3  # to one container
+
+
+class Step(NamedTuple):
+    """A container that is entered only if the condition holds."""
+
+    container: str
+    condition: Condition | None
+
+
+class Route(NamedTuple):
+    target: Container
+    steps: tuple[Step, ...]
+    holder: str  # the last container on the way that is reached by inheritance from the root
+
+
+def key_of(reference: ParameterRef) -> Key:
+    return reference.parameter, reference.path
+
+
+def some_tests(condition: Condition | None, rng: random.Random) -> Iterator[Comparison]:
+    """Comparisons that make the condition true. Of alternatives, one is picked at random."""
+    if isinstance(condition, AllOf):
+        for part in condition.conditions:
+            yield from some_tests(part, rng)
+    elif isinstance(condition, AnyOf) and condition.conditions:
+        yield from some_tests(rng.choice(condition.conditions), rng)
+    elif isinstance(condition, Comparison):
+        yield condition
+
+
+class Survey:
+    def __init__(self, database: Database, root: str) -> None:
+        self.database, self.children = database, database.children()
+        lineage = database.lineage(root)
+        # As in the decoder, a root that inherits entries comes with them.
+        self.way = lineage if any(base.entries for base in lineage[:-1]) else lineage[-1:]
+        self.has_header = ccsds.has_header(database, self.children, self.way)
+        self.routes = self._find_routes()
+        self.parameters = parameters_of(database, self.children, self.way)
+        containers = [database.containers[name] for name in self.routes]
+        self.holders: dict[str, list[str]] = {}
+        for container in containers:
+            for entry in container.entries:
+                if isinstance(entry, ParameterEntry):
+                    self.holders.setdefault(entry.parameter, []).append(container.name)
+        types = tuple(parameter.type for parameter in self.parameters.values())
+        layouts = tuple((each.restriction, each.size, () if each.record else each.entries) for each in containers)
+        sizes = tuple(nodes((layouts, types), Dynamic))
+        lookups = tuple(getattr(each.encoding, "size", None) for each in nodes(types, ScalarType))
+        self.sizing = {key_of(each) for each in nodes(sizes, ParameterRef)}
+        self.steering = {key_of(each) for each in nodes((layouts, sizes, lookups), ParameterRef)}
+        self.watched = {key_of(each) for each in nodes((tuple(containers), types), ParameterRef)}
+        self.literals: dict[Key, list[tuple[Scalar, bool]]] = {}
+        for reference, value in self._literals((tuple(containers), types)):
+            self.literals.setdefault(key_of(reference), []).append((value, reference.calibrated))
+        self.selectors = {key_of(entry.selector) for entry in nodes(layouts, IndirectEntry)}
+
+    def _find_routes(self) -> dict[str, list[Route]]:
+        routes: dict[str, list[Route]] = {}
+        only_child = {base.name: [child] for base, child in zip(self.way, self.way[1:], strict=False)}
+        pending = deque([(Route(self.way[0], (), self.way[0].name), True)])
+        while pending:
+            route, inherited = pending.popleft()
+            container, known = route.target, routes.setdefault(route.target.name, [])
+            if len(known) >= _MOST_ROUTES and not inherited:
+                continue
+            known.insert(0 if inherited else len(known), route)
+            for child in (inherited and only_child.get(container.name)) or self.children[container.name]:
+                steps = (*route.steps, Step(child.name, child.restriction))
+                pending.append((Route(child, steps, child.name if inherited else route.holder), inherited))
+            for entry in container.entries:
+                if isinstance(entry, ContainerEntry):
+                    inner = self.database.lineage(entry.container)[0]
+                    certain = entry.condition is None and entry.repeat is None
+                    steps = route.steps if certain else (*route.steps, Step(inner.name, entry.condition))
+                    pending.append((Route(inner, steps, route.holder), False))
+        return routes
+
+    def _literals(self, parts: object) -> Iterator[tuple[ParameterRef, Scalar]]:
+        for test in nodes(parts, Comparison):
+            if isinstance(test.left, ParameterRef) and isinstance(test.right, Scalar):
+                yield test.left, test.right
+        for operation in nodes(tuple(nodes(parts, Holds)), Operation):
+            for reference in (each for each in operation.operands if isinstance(each, ParameterRef)):
+                values = (each.value for each in operation.operands if isinstance(each, Literal))
+                yield from ((reference, value) for value in values if value is not None)
+        for entry in nodes(parts, IndirectEntry):
+            yield from ((entry.selector, text) for text in indirect_targets(self.database, entry))
+
+    def initial_values(self) -> dict[Key, list[Pair]]:
+        values: dict[Key, list[Pair]] = {}
+        for name, path in self.watched:
+            parameter = self.database.parameters[name]
+            if not path and isinstance(parameter.type, ScalarType) and (given := default_of(parameter)):
+                with contextlib.suppress(MdbError):  # the decoder does without it too
+                    values[name, path] = [Conversion(parameter.type, lambda _: None).unplaced(*given)]
+        return values
