@@ -52,8 +52,9 @@ class DataSet:
             self._write(_JOB, json.dumps({**identity, "start": span.low.time, "stop": span.high.time}, indent=1))
             if _SUCCESS in paths:
                 self._system.delete_file(f"{self._folder}/{_SUCCESS}")
-            done = {task: self._read(_note(task)) for task in tasks if _note(task) in paths}
-            done = {task: note for task, note in done.items() if paths.issuperset(note["files"])}
+            notes = {task: self._read(_note(task)) for task in tasks if _note(task) in paths}
+            # After a loss of power a file may have its name and not its content.
+            done = {task: note for task, note in notes.items() if note and note["files"].items() <= paths.items()}
             self._keep_only(done)
             return {task: (note["packets"], note["faulty"]) for task, note in done.items()}
 
@@ -65,16 +66,17 @@ class DataSet:
     def write(self, task: str, results: Iterable[Decoded]) -> tuple[int, int]:
         """One day's packets. Says how many there were, and how many of them did not decode in full."""
         packets = faulty = 0
-        files: list[str] = []
+        files: dict[str, int] = {}
         pending: dict[str, list[pa.Table]] = {}
         sizes = Counter[str]()
 
         def flush(folder: str) -> None:
-            files.append(f"{folder}/part-{task}-{len(files):04}.parquet")
+            path = f"{folder}/part-{task}-{len(files):04}.parquet"
             table = storable(pa.concat_tables(pending.pop(folder)))
             del sizes[folder]
-            with self._replacing(files[-1]) as file:
+            with self._replacing(path) as file:
                 pq.write_table(table, file, **parquet_options(table.schema))
+                files[path] = file.tell()
 
         with self._clear_errors():
             for decoded in results:
@@ -93,6 +95,8 @@ class DataSet:
 
     def _check_same_job(self, identity: Mapping[str, object], span: Span) -> None:
         earlier = self._read(_JOB)
+        if not {"start", "stop"} <= earlier.keys():
+            raise MdbError(f"{self.address}/{_JOB}: damaged; name a new folder")
         if differing := [key for key, value in identity.items() if earlier.get(key) != value]:
             raise MdbError(f"{self.address}: holds a result with another choice of {differing[0]}; name a new folder")
         if earlier["start"] < span.low.time or earlier["stop"] > span.high.time:
@@ -101,9 +105,10 @@ class DataSet:
                 "widen the range to cover them, or name a new folder"
             )
 
-    def _paths(self) -> set[str]:
+    def _paths(self) -> dict[str, int]:
+        """Every file, with its size."""
         found = self._system.get_file_info(fs.FileSelector(self._folder, allow_not_found=True, recursive=True))
-        return {info.path.removeprefix(f"{self._folder}/") for info in found if info.is_file}
+        return {info.path.removeprefix(f"{self._folder}/"): info.size for info in found if info.is_file}
 
     def _keep_only(self, tasks: Collection[str]) -> None:
         for path in sorted(self._paths(), key=lambda path: not path.startswith(_NOTES)):
@@ -111,11 +116,12 @@ class DataSet:
                 self._system.delete_file(f"{self._folder}/{path}")
 
     def _read(self, path: str) -> dict[str, Any]:
+        """Nothing, if the note is damaged."""
         with self._system.open_input_stream(f"{self._folder}/{path}") as file:
             try:
                 return dict(json.loads(file.read()))
             except (ValueError, TypeError):
-                raise MdbError(f"{self.address}/{path}: damaged; delete it and run the command again") from None
+                return {}
 
     def _write(self, path: str, text: str) -> None:
         with self._replacing(path) as file:

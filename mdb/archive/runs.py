@@ -7,7 +7,7 @@ import numpy as np
 
 from mdb.packets import Integers
 
-BATCH_PACKETS, BATCH_BYTES = 2**16, 2**22
+BATCH_PACKETS, BATCH_BYTES = 2**15, 2**22
 
 Kind = TypeVar("Kind")
 

@@ -21,7 +21,7 @@ from mdb.model.names import find_member, path_text
 from mdb.packets import Integers
 from mdb.timecodes.scales import Instant
 
-MAX_SAMPLES = 1_000_000
+_MOST_SAMPLES = 1_000_000
 
 Floats = NDArray[np.float64]
 
@@ -39,8 +39,8 @@ class Sample(NamedTuple):
 
 def samples(archive: Archive, request: Query, parameter: str, count: int = 500) -> list[Sample]:
     """At most `count` equal intervals; one with no value is left out. An open end is where the packets end."""
-    if not 1 <= count <= MAX_SAMPLES:
-        raise MdbError(f"the number of samples must be from 1 to {MAX_SAMPLES:,}, not {count:,}")
+    if not 1 <= count <= _MOST_SAMPLES:
+        raise MdbError(f"the number of samples must be from 1 to {_MOST_SAMPLES:,}, not {count:,}")
     selection = replace(request.selection, reverse=False, after=None, limit=None)
     reading = Reading(archive, replace(request, selection=selection, only=[parameter]))
     reading.find(lambda database: _member(database, parameter))  # `only` would also take a glob

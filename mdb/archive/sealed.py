@@ -118,15 +118,18 @@ def write_draft(folder: Path, path: str, stored: Stored) -> SealedFile:
     draft = draft_of(folder / path)
     draft.parent.mkdir(parents=True, exist_ok=True)
     with draft.open("w+b") as file:
-        with pq.ParquetWriter(
-            file,
-            _SCHEMA,
-            compression="snappy",
-            use_dictionary=["label", "stream", "container"],
-            column_encoding=dict.fromkeys([*_NUMBERS[:3], "generation_time"], "DELTA_BINARY_PACKED"),
-            write_statistics=["generation_tai", "generation_time"],
-            write_page_checksum=True,
-        ) as writer:
+        with (
+            pq.ParquetWriter(
+                file,
+                _SCHEMA,
+                compression="lz4",  # as small as Snappy on packets, and read in half the time
+                use_dictionary=["label", "stream", "container"],
+                column_encoding=dict.fromkeys([*_NUMBERS[:3], "generation_time"], "DELTA_BINARY_PACKED"),
+                write_statistics=["generation_tai", "generation_time"],
+                write_page_checksum=True,
+                data_page_size=2**18,  # so that a page is checked and unpacked within the cache
+            ) as writer
+        ):
             for group in stored.pieces(GROUP_PACKETS, GROUP_BYTES):
                 writer.write_table(as_table(group))
         file.flush()
@@ -149,7 +152,7 @@ class SealedReader:
     def __init__(self, source: pa.NativeFile, name: str, labels: Mapping[int, Label]) -> None:
         self._source, self._name, self._labels = source, name, labels
         with self._checked():
-            self._file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
+            self._file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False, buffer_size=2**16)
             metadata = self._file.metadata
             column = self._file.schema_arrow.names.index("generation_tai")
             ranges = (metadata.row_group(group).column(column).statistics for group in range(metadata.num_row_groups))
@@ -191,7 +194,7 @@ class SealedReader:
 
 def open_local(folder: Path, file: SealedFile, labels: Mapping[int, Label]) -> SealedReader:
     path = folder / file.path
-    return SealedReader(pa.PythonFile(path.open("rb", buffering=0), "r"), str(path), labels)
+    return SealedReader(pa.OSFile(os.fsencode(path)), str(path), labels)
 
 
 def missing(folder: Path, file: SealedFile) -> ArchiveError:

@@ -17,6 +17,8 @@ def address_of(place: str | os.PathLike[str]) -> str:
 
 
 def file_system(address: str) -> tuple[fs.FileSystem, str]:
+    if re.search("[\ud800-\udfff]", address):
+        raise MdbError(f"{address}: PyArrow's file systems take only names in UTF-8; rename it, or use a link to it")
     if not _URI.match(address):
         return fs.LocalFileSystem(), address.replace(os.sep, "/")
     try:

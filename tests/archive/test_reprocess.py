@@ -75,6 +75,8 @@ def test_an_interrupted_run_goes_on(archive, tmp_path):
         reprocess(archive, bounded(), str(output), progress=interrupt)
     assert not (output / "_SUCCESS").exists()
     min(output.rglob("*.parquet")).unlink()
+    max(output.rglob("*.parquet")).write_bytes(b"")
+    min(output.rglob("done-*")).write_bytes(b"")
     outcome = reprocess(archive, bounded(), str(output), progress=lambda done, total: told.append((done, total)))
     assert 0 < outcome.reused < outcome.tasks
     assert 0 < told[0][0] < told[-1][0] == told[-1][1] == len(PACKETS)
@@ -98,6 +100,7 @@ def test_a_range_may_grow_but_other_results_and_files_are_left_alone(archive, tm
         (Query(database=carrying()), output, "another choice of only"),
         (Query(database=edited(tmp_path, ('"0.5"', '"0.6"')), only=BOUNDED), output, "another choice of dictionary"),
         (bounded(), tmp_path, "not empty"),
+        (bounded(), tmp_path / "\udcff", "only names in UTF-8"),
         (bounded(), archive.folder / "sealed" / "new", "inside the archive"),
     ]:
         with pytest.raises(MdbError, match=message):
