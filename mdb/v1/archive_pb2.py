@@ -22,10 +22,11 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from mdb.v1 import database_pb2 as mdb_dot_v1_dot_database__pb2
 from mdb.v1 import values_pb2 as mdb_dot_v1_dot_values__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14mdb/v1/archive.proto\x12\x06mdb.v1\x1a\x13mdb/v1/values.proto\"|\n\x0bPacketRange\x12\x1b\n\x05start\x18\x01 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x1a\n\x04stop\x18\x02 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x0f\n\x07streams\x18\x03 \x03(\t\x12\x12\n\ncontainers\x18\x04 \x03(\t\x12\x0f\n\x07reverse\x18\x05 \x01(\x08\"\x86\x01\n\nValueQuery\x12\"\n\x05range\x18\x01 \x01(\x0b\x32\x13.mdb.v1.PacketRange\x12\x12\n\nparameters\x18\x02 \x03(\t\x12\x1b\n\x13original_dictionary\x18\x03 \x01(\x08\x12#\n\x06\x66ormat\x18\x04 \x01(\x0e\x32\x13.mdb.v1.ValueFormat\"\x13\n\x11GetArchiveRequest\"\xa0\x03\n\x12GetArchiveResponse\x12\x0f\n\x07packets\x18\x01 \x01(\x04\x12\x12\n\nduplicates\x18\x02 \x01(\x04\x12\x11\n\tset_aside\x18\x03 \x01(\x04\x12 \n\nfirst_time\x18\x04 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x1f\n\tlast_time\x18\x05 \x01(\x0b\x32\x0c.mdb.v1.Time\x12J\n\x11packets_by_stream\x18\x06 \x03(\x0b\x32/.mdb.v1.GetArchiveResponse.PacketsByStreamEntry\x12P\n\x14packets_by_container\x18\x07 \x03(\x0b\x32\x32.mdb.v1.GetArchiveResponse.PacketsByContainerEntry\x1a\x36\n\x14PacketsByStreamEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\x1a\x39\n\x17PacketsByContainerEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"_\n\x12ListPacketsRequest\x12\"\n\x05range\x18\x01 \x01(\x0b\x32\x13.mdb.v1.PacketRange\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\"O\n\x13ListPacketsResponse\x12\x1f\n\x07packets\x18\x01 \x03(\x0b\x32\x0e.mdb.v1.Packet\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"M\n\x12ReadHistoryRequest\x12!\n\x05query\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueQuery\x12\x14\n\x0cpacket_limit\x18\x02 \x01(\x04\"8\n\x13ReadHistoryResponse\x12!\n\x05\x62\x61tch\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueBatch\"\x80\x01\n\x06Sample\x12\x1b\n\x05start\x18\x01 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x1a\n\x04stop\x18\x02 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x0f\n\x07minimum\x18\x04 \x01(\x01\x12\x0c\n\x04mean\x18\x05 \x01(\x01\x12\x0f\n\x07maximum\x18\x06 \x01(\x01\"v\n\x11GetSamplesRequest\x12\"\n\x05range\x18\x01 \x01(\x0b\x32\x13.mdb.v1.PacketRange\x12\x11\n\tparameter\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x1b\n\x13original_dictionary\x18\x04 \x01(\x08\"5\n\x12GetSamplesResponse\x12\x1f\n\x07samples\x18\x01 \x03(\x0b\x32\x0e.mdb.v1.Sample\"m\n\x0cReplayStatus\x12\n\n\x02id\x18\x01 \x01(\t\x12\"\n\x05state\x18\x02 \x01(\x0e\x32\x13.mdb.v1.ReplayState\x12\x1e\n\x08position\x18\x03 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\r\n\x05speed\x18\x04 \x01(\x01\"\x86\x01\n\rReplayRequest\x12!\n\x05query\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueQuery\x12\r\n\x05speed\x18\x02 \x01(\x01\x12\x0c\n\x04loop\x18\x03 \x01(\x08\x12\x0e\n\x06paused\x18\x04 \x01(\x08\x12\x0c\n\x04hold\x18\x05 \x01(\x08\x12\x17\n\x0finclude_packets\x18\x06 \x01(\x08\"z\n\x0eReplayResponse\x12!\n\x05\x62\x61tch\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueBatch\x12\x1f\n\x07packets\x18\x02 \x03(\x0b\x32\x0e.mdb.v1.Packet\x12$\n\x06status\x18\x03 \x01(\x0b\x32\x14.mdb.v1.ReplayStatus\"\xad\x01\n\x14\x43ontrolReplayRequest\x12\x11\n\treplay_id\x18\x01 \x01(\t\x12\x12\n\x05speed\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04loop\x18\x03 \x01(\x08H\x01\x88\x01\x01\x12\x1a\n\x04seek\x18\x04 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x13\n\x06paused\x18\x05 \x01(\x08H\x02\x88\x01\x01\x12\x0c\n\x04step\x18\x06 \x01(\rB\x08\n\x06_speedB\x07\n\x05_loopB\t\n\x07_paused\"=\n\x15\x43ontrolReplayResponse\x12$\n\x06status\x18\x01 \x01(\x0b\x32\x14.mdb.v1.ReplayStatus*v\n\x0bReplayState\x12\x1c\n\x18REPLAY_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14REPLAY_STATE_RUNNING\x10\x01\x12\x17\n\x13REPLAY_STATE_PAUSED\x10\x02\x12\x16\n\x12REPLAY_STATE_ENDED\x10\x03\x32\xb5\x03\n\x0e\x41rchiveService\x12\x43\n\nGetArchive\x12\x19.mdb.v1.GetArchiveRequest\x1a\x1a.mdb.v1.GetArchiveResponse\x12\x46\n\x0bListPackets\x12\x1a.mdb.v1.ListPacketsRequest\x1a\x1b.mdb.v1.ListPacketsResponse\x12H\n\x0bReadHistory\x12\x1a.mdb.v1.ReadHistoryRequest\x1a\x1b.mdb.v1.ReadHistoryResponse0\x01\x12\x43\n\nGetSamples\x12\x19.mdb.v1.GetSamplesRequest\x1a\x1a.mdb.v1.GetSamplesResponse\x12\x39\n\x06Replay\x12\x15.mdb.v1.ReplayRequest\x1a\x16.mdb.v1.ReplayResponse0\x01\x12L\n\rControlReplay\x12\x1c.mdb.v1.ControlReplayRequest\x1a\x1d.mdb.v1.ControlReplayResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14mdb/v1/archive.proto\x12\x06mdb.v1\x1a\x15mdb/v1/database.proto\x1a\x13mdb/v1/values.proto\"|\n\x0bPacketRange\x12\x1b\n\x05start\x18\x01 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x1a\n\x04stop\x18\x02 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x0f\n\x07streams\x18\x03 \x03(\t\x12\x12\n\ncontainers\x18\x04 \x03(\t\x12\x0f\n\x07reverse\x18\x05 \x01(\x08\"\x94\x01\n\nValueQuery\x12\"\n\x05range\x18\x01 \x01(\x0b\x32\x13.mdb.v1.PacketRange\x12\x12\n\nparameters\x18\x02 \x03(\t\x12\x1b\n\x13original_dictionary\x18\x03 \x01(\x08\x12#\n\x06\x66ormat\x18\x04 \x01(\x0e\x32\x13.mdb.v1.ValueFormat\x12\x0c\n\x04root\x18\x05 \x01(\t\"\x13\n\x11GetArchiveRequest\"\xa0\x03\n\x12GetArchiveResponse\x12\x0f\n\x07packets\x18\x01 \x01(\x04\x12\x12\n\nduplicates\x18\x02 \x01(\x04\x12\x11\n\tset_aside\x18\x03 \x01(\x04\x12 \n\nfirst_time\x18\x04 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x1f\n\tlast_time\x18\x05 \x01(\x0b\x32\x0c.mdb.v1.Time\x12J\n\x11packets_by_stream\x18\x06 \x03(\x0b\x32/.mdb.v1.GetArchiveResponse.PacketsByStreamEntry\x12P\n\x14packets_by_container\x18\x07 \x03(\x0b\x32\x32.mdb.v1.GetArchiveResponse.PacketsByContainerEntry\x1a\x36\n\x14PacketsByStreamEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\x1a\x39\n\x17PacketsByContainerEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"_\n\x12ListPacketsRequest\x12\"\n\x05range\x18\x01 \x01(\x0b\x32\x13.mdb.v1.PacketRange\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\"O\n\x13ListPacketsResponse\x12\x1f\n\x07packets\x18\x01 \x03(\x0b\x32\x0e.mdb.v1.Packet\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"M\n\x12ReadHistoryRequest\x12!\n\x05query\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueQuery\x12\x14\n\x0cpacket_limit\x18\x02 \x01(\x04\"[\n\x13ReadHistoryResponse\x12!\n\x05\x62\x61tch\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueBatch\x12!\n\x08\x66indings\x18\x02 \x03(\x0b\x32\x0f.mdb.v1.Finding\"\x80\x01\n\x06Sample\x12\x1b\n\x05start\x18\x01 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x1a\n\x04stop\x18\x02 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x0f\n\x07minimum\x18\x04 \x01(\x01\x12\x0c\n\x04mean\x18\x05 \x01(\x01\x12\x0f\n\x07maximum\x18\x06 \x01(\x01\"\x84\x01\n\x11GetSamplesRequest\x12\"\n\x05range\x18\x01 \x01(\x0b\x32\x13.mdb.v1.PacketRange\x12\x11\n\tparameter\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x1b\n\x13original_dictionary\x18\x04 \x01(\x08\x12\x0c\n\x04root\x18\x05 \x01(\t\"5\n\x12GetSamplesResponse\x12\x1f\n\x07samples\x18\x01 \x03(\x0b\x32\x0e.mdb.v1.Sample\"m\n\x0cReplayStatus\x12\n\n\x02id\x18\x01 \x01(\t\x12\"\n\x05state\x18\x02 \x01(\x0e\x32\x13.mdb.v1.ReplayState\x12\x1e\n\x08position\x18\x03 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\r\n\x05speed\x18\x04 \x01(\x01\"\x86\x01\n\rReplayRequest\x12!\n\x05query\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueQuery\x12\r\n\x05speed\x18\x02 \x01(\x01\x12\x0c\n\x04loop\x18\x03 \x01(\x08\x12\x0e\n\x06paused\x18\x04 \x01(\x08\x12\x0c\n\x04hold\x18\x05 \x01(\x08\x12\x17\n\x0finclude_packets\x18\x06 \x01(\x08\"z\n\x0eReplayResponse\x12!\n\x05\x62\x61tch\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueBatch\x12\x1f\n\x07packets\x18\x02 \x03(\x0b\x32\x0e.mdb.v1.Packet\x12$\n\x06status\x18\x03 \x01(\x0b\x32\x14.mdb.v1.ReplayStatus\"\xad\x01\n\x14\x43ontrolReplayRequest\x12\x11\n\treplay_id\x18\x01 \x01(\t\x12\x12\n\x05speed\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04loop\x18\x03 \x01(\x08H\x01\x88\x01\x01\x12\x1a\n\x04seek\x18\x04 \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x13\n\x06paused\x18\x05 \x01(\x08H\x02\x88\x01\x01\x12\x0c\n\x04step\x18\x06 \x01(\rB\x08\n\x06_speedB\x07\n\x05_loopB\t\n\x07_paused\"=\n\x15\x43ontrolReplayResponse\x12$\n\x06status\x18\x01 \x01(\x0b\x32\x14.mdb.v1.ReplayStatus*v\n\x0bReplayState\x12\x1c\n\x18REPLAY_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14REPLAY_STATE_RUNNING\x10\x01\x12\x17\n\x13REPLAY_STATE_PAUSED\x10\x02\x12\x16\n\x12REPLAY_STATE_ENDED\x10\x03\x32\xb5\x03\n\x0e\x41rchiveService\x12\x43\n\nGetArchive\x12\x19.mdb.v1.GetArchiveRequest\x1a\x1a.mdb.v1.GetArchiveResponse\x12\x46\n\x0bListPackets\x12\x1a.mdb.v1.ListPacketsRequest\x1a\x1b.mdb.v1.ListPacketsResponse\x12H\n\x0bReadHistory\x12\x1a.mdb.v1.ReadHistoryRequest\x1a\x1b.mdb.v1.ReadHistoryResponse0\x01\x12\x43\n\nGetSamples\x12\x19.mdb.v1.GetSamplesRequest\x1a\x1a.mdb.v1.GetSamplesResponse\x12\x39\n\x06Replay\x12\x15.mdb.v1.ReplayRequest\x1a\x16.mdb.v1.ReplayResponse0\x01\x12L\n\rControlReplay\x12\x1c.mdb.v1.ControlReplayRequest\x1a\x1d.mdb.v1.ControlReplayResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,44 +37,44 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETARCHIVERESPONSE_PACKETSBYSTREAMENTRY']._serialized_options = b'8\001'
   _globals['_GETARCHIVERESPONSE_PACKETSBYCONTAINERENTRY']._loaded_options = None
   _globals['_GETARCHIVERESPONSE_PACKETSBYCONTAINERENTRY']._serialized_options = b'8\001'
-  _globals['_REPLAYSTATE']._serialized_start=1988
-  _globals['_REPLAYSTATE']._serialized_end=2106
-  _globals['_PACKETRANGE']._serialized_start=53
-  _globals['_PACKETRANGE']._serialized_end=177
-  _globals['_VALUEQUERY']._serialized_start=180
-  _globals['_VALUEQUERY']._serialized_end=314
-  _globals['_GETARCHIVEREQUEST']._serialized_start=316
-  _globals['_GETARCHIVEREQUEST']._serialized_end=335
-  _globals['_GETARCHIVERESPONSE']._serialized_start=338
-  _globals['_GETARCHIVERESPONSE']._serialized_end=754
-  _globals['_GETARCHIVERESPONSE_PACKETSBYSTREAMENTRY']._serialized_start=641
-  _globals['_GETARCHIVERESPONSE_PACKETSBYSTREAMENTRY']._serialized_end=695
-  _globals['_GETARCHIVERESPONSE_PACKETSBYCONTAINERENTRY']._serialized_start=697
-  _globals['_GETARCHIVERESPONSE_PACKETSBYCONTAINERENTRY']._serialized_end=754
-  _globals['_LISTPACKETSREQUEST']._serialized_start=756
-  _globals['_LISTPACKETSREQUEST']._serialized_end=851
-  _globals['_LISTPACKETSRESPONSE']._serialized_start=853
-  _globals['_LISTPACKETSRESPONSE']._serialized_end=932
-  _globals['_READHISTORYREQUEST']._serialized_start=934
-  _globals['_READHISTORYREQUEST']._serialized_end=1011
-  _globals['_READHISTORYRESPONSE']._serialized_start=1013
-  _globals['_READHISTORYRESPONSE']._serialized_end=1069
-  _globals['_SAMPLE']._serialized_start=1072
-  _globals['_SAMPLE']._serialized_end=1200
-  _globals['_GETSAMPLESREQUEST']._serialized_start=1202
-  _globals['_GETSAMPLESREQUEST']._serialized_end=1320
-  _globals['_GETSAMPLESRESPONSE']._serialized_start=1322
-  _globals['_GETSAMPLESRESPONSE']._serialized_end=1375
-  _globals['_REPLAYSTATUS']._serialized_start=1377
-  _globals['_REPLAYSTATUS']._serialized_end=1486
-  _globals['_REPLAYREQUEST']._serialized_start=1489
-  _globals['_REPLAYREQUEST']._serialized_end=1623
-  _globals['_REPLAYRESPONSE']._serialized_start=1625
-  _globals['_REPLAYRESPONSE']._serialized_end=1747
-  _globals['_CONTROLREPLAYREQUEST']._serialized_start=1750
-  _globals['_CONTROLREPLAYREQUEST']._serialized_end=1923
-  _globals['_CONTROLREPLAYRESPONSE']._serialized_start=1925
-  _globals['_CONTROLREPLAYRESPONSE']._serialized_end=1986
-  _globals['_ARCHIVESERVICE']._serialized_start=2109
-  _globals['_ARCHIVESERVICE']._serialized_end=2546
+  _globals['_REPLAYSTATE']._serialized_start=2075
+  _globals['_REPLAYSTATE']._serialized_end=2193
+  _globals['_PACKETRANGE']._serialized_start=76
+  _globals['_PACKETRANGE']._serialized_end=200
+  _globals['_VALUEQUERY']._serialized_start=203
+  _globals['_VALUEQUERY']._serialized_end=351
+  _globals['_GETARCHIVEREQUEST']._serialized_start=353
+  _globals['_GETARCHIVEREQUEST']._serialized_end=372
+  _globals['_GETARCHIVERESPONSE']._serialized_start=375
+  _globals['_GETARCHIVERESPONSE']._serialized_end=791
+  _globals['_GETARCHIVERESPONSE_PACKETSBYSTREAMENTRY']._serialized_start=678
+  _globals['_GETARCHIVERESPONSE_PACKETSBYSTREAMENTRY']._serialized_end=732
+  _globals['_GETARCHIVERESPONSE_PACKETSBYCONTAINERENTRY']._serialized_start=734
+  _globals['_GETARCHIVERESPONSE_PACKETSBYCONTAINERENTRY']._serialized_end=791
+  _globals['_LISTPACKETSREQUEST']._serialized_start=793
+  _globals['_LISTPACKETSREQUEST']._serialized_end=888
+  _globals['_LISTPACKETSRESPONSE']._serialized_start=890
+  _globals['_LISTPACKETSRESPONSE']._serialized_end=969
+  _globals['_READHISTORYREQUEST']._serialized_start=971
+  _globals['_READHISTORYREQUEST']._serialized_end=1048
+  _globals['_READHISTORYRESPONSE']._serialized_start=1050
+  _globals['_READHISTORYRESPONSE']._serialized_end=1141
+  _globals['_SAMPLE']._serialized_start=1144
+  _globals['_SAMPLE']._serialized_end=1272
+  _globals['_GETSAMPLESREQUEST']._serialized_start=1275
+  _globals['_GETSAMPLESREQUEST']._serialized_end=1407
+  _globals['_GETSAMPLESRESPONSE']._serialized_start=1409
+  _globals['_GETSAMPLESRESPONSE']._serialized_end=1462
+  _globals['_REPLAYSTATUS']._serialized_start=1464
+  _globals['_REPLAYSTATUS']._serialized_end=1573
+  _globals['_REPLAYREQUEST']._serialized_start=1576
+  _globals['_REPLAYREQUEST']._serialized_end=1710
+  _globals['_REPLAYRESPONSE']._serialized_start=1712
+  _globals['_REPLAYRESPONSE']._serialized_end=1834
+  _globals['_CONTROLREPLAYREQUEST']._serialized_start=1837
+  _globals['_CONTROLREPLAYREQUEST']._serialized_end=2010
+  _globals['_CONTROLREPLAYRESPONSE']._serialized_start=2012
+  _globals['_CONTROLREPLAYRESPONSE']._serialized_end=2073
+  _globals['_ARCHIVESERVICE']._serialized_start=2196
+  _globals['_ARCHIVESERVICE']._serialized_end=2633
 # @@protoc_insertion_point(module_scope)

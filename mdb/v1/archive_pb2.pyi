@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from mdb.v1 import database_pb2 as _database_pb2
 from mdb.v1 import values_pb2 as _values_pb2
 import builtins as _builtins
 import sys
@@ -98,9 +99,14 @@ class ValueQuery(_message.Message):
     PARAMETERS_FIELD_NUMBER: _builtins.int
     ORIGINAL_DICTIONARY_FIELD_NUMBER: _builtins.int
     FORMAT_FIELD_NUMBER: _builtins.int
+    ROOT_FIELD_NUMBER: _builtins.int
     original_dictionary: _builtins.bool
-    """Decode each packet with the dictionary that was in force when it arrived, not with the present one."""
+    """Decode each packet with the dictionary that was in force when it arrived, not with the present one. Its scripts
+    and functions do not run.
+    """
     format: _values_pb2.ValueFormat.ValueType
+    root: _builtins.str
+    """The container to start from. Empty means the one that each packet arrived with."""
     @_builtins.property
     def range(self) -> Global___PacketRange: ...
     @_builtins.property
@@ -114,10 +120,11 @@ class ValueQuery(_message.Message):
         parameters: _abc.Iterable[_builtins.str] | None = ...,
         original_dictionary: _builtins.bool = ...,
         format: _values_pb2.ValueFormat.ValueType = ...,
+        root: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["range", b"range"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "original_dictionary", b"original_dictionary", "parameters", b"parameters", "range", b"range"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "original_dictionary", b"original_dictionary", "parameters", b"parameters", "range", b"range", "root", b"root"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -315,16 +322,22 @@ class ReadHistoryResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     BATCH_FIELD_NUMBER: _builtins.int
+    FINDINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def batch(self) -> _values_pb2.ValueBatch: ...
+    @_builtins.property
+    def findings(self) -> _containers.RepeatedCompositeFieldContainer[_database_pb2.Finding]:
+        """Why values may be missing, such as a script that did not run. Each comes once."""
+
     def __init__(
         self,
         *,
         batch: _values_pb2.ValueBatch | None = ...,
+        findings: _abc.Iterable[_database_pb2.Finding] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "findings", b"findings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -378,12 +391,14 @@ class GetSamplesRequest(_message.Message):
     PARAMETER_FIELD_NUMBER: _builtins.int
     COUNT_FIELD_NUMBER: _builtins.int
     ORIGINAL_DICTIONARY_FIELD_NUMBER: _builtins.int
+    ROOT_FIELD_NUMBER: _builtins.int
     parameter: _builtins.str
     """A name or a member path."""
     count: _builtins.int
     """The number of intervals, at most 10,000. 0 means 500."""
     original_dictionary: _builtins.bool
-    """As in ValueQuery."""
+    """This and the next are as in ValueQuery."""
+    root: _builtins.str
     @_builtins.property
     def range(self) -> Global___PacketRange: ...
     def __init__(
@@ -393,10 +408,11 @@ class GetSamplesRequest(_message.Message):
         parameter: _builtins.str = ...,
         count: _builtins.int = ...,
         original_dictionary: _builtins.bool = ...,
+        root: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["range", b"range"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "original_dictionary", b"original_dictionary", "parameter", b"parameter", "range", b"range"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "original_dictionary", b"original_dictionary", "parameter", b"parameter", "range", b"range", "root", b"root"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -480,7 +496,7 @@ class ReplayRequest(_message.Message):
     paused: _builtins.bool
     """Wait for ControlReplay before sending anything."""
     hold: _builtins.bool
-    """Stay open at the end of the range, for a seek."""
+    """Stay open at the end of the range, for a seek. ControlReplay tells whether the end has been reached."""
     include_packets: _builtins.bool
     """Also send the raw packets, each in or before the message that has its values."""
     @_builtins.property

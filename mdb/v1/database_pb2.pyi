@@ -389,12 +389,12 @@ class DataType(_message.Message):
     kind: Global___TypeKind.ValueType
     size_in_bits: _builtins.int
     """Absent if it depends on the packet, or the value is computed."""
+    units: _builtins.str
+    """Of the engineering value, such as `V` or `m s^-1`. An array has those of its elements."""
     calibrated: _builtins.bool
     valid_ranges_are_raw: _builtins.bool
     element_count: _builtins.int
     """Of an array. Absent if it depends on the packet."""
-    @_builtins.property
-    def units(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def labels(self) -> _containers.RepeatedCompositeFieldContainer[Global___Label]: ...
     @_builtins.property
@@ -418,7 +418,7 @@ class DataType(_message.Message):
         *,
         kind: Global___TypeKind.ValueType = ...,
         size_in_bits: _builtins.int | None = ...,
-        units: _abc.Iterable[_builtins.str] | None = ...,
+        units: _builtins.str = ...,
         calibrated: _builtins.bool = ...,
         labels: _abc.Iterable[Global___Label] | None = ...,
         valid_ranges: _abc.Iterable[Global___Interval] | None = ...,
@@ -803,25 +803,74 @@ class Upload(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class MountsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     FILES_FIELD_NUMBER: _builtins.int
     PATHS_FIELD_NUMBER: _builtins.int
+    MOUNTS_FIELD_NUMBER: _builtins.int
+    SYSTEM_FIELD_NUMBER: _builtins.int
+    GPS_TIME_FIELD_NUMBER: _builtins.int
+    HEADER_BYTES_FIELD_NUMBER: _builtins.int
+    system: _builtins.str
+    """AIT: the name of the top space system. If absent, this and the next two are those of the dictionary in force."""
+    gps_time: _builtins.bool
+    """AIT: times are true GPS time."""
+    header_bytes: _builtins.int
+    """AIT: the bytes of a CCSDS packet before byte 0 of a definition."""
     @_builtins.property
     def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___File]: ...
     @_builtins.property
     def paths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The files or folders to load, as `-d` takes them. Empty means every file."""
 
+    @_builtins.property
+    def mounts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """XTCE: for a file, the space system to put its top one under."""
+
     def __init__(
         self,
         *,
         files: _abc.Iterable[Global___File] | None = ...,
         paths: _abc.Iterable[_builtins.str] | None = ...,
+        mounts: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        system: _builtins.str | None = ...,
+        gps_time: _builtins.bool | None = ...,
+        header_bytes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gps_time", b"_gps_time", "_header_bytes", b"_header_bytes", "_system", b"_system", "gps_time", b"gps_time", "header_bytes", b"header_bytes", "system", b"system"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "paths", b"paths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gps_time", b"_gps_time", "_header_bytes", b"_header_bytes", "_system", b"_system", "files", b"files", "gps_time", b"gps_time", "header_bytes", b"header_bytes", "mounts", b"mounts", "paths", b"paths", "system", b"system"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__gps_time: _TypeAlias = _typing.Literal["gps_time"]  # noqa: Y015
+    _WhichOneofArgType__gps_time: _TypeAlias = _typing.Literal["_gps_time", b"_gps_time"]  # noqa: Y015
+    _WhichOneofReturnType__header_bytes: _TypeAlias = _typing.Literal["header_bytes"]  # noqa: Y015
+    _WhichOneofArgType__header_bytes: _TypeAlias = _typing.Literal["_header_bytes", b"_header_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__system: _TypeAlias = _typing.Literal["system"]  # noqa: Y015
+    _WhichOneofArgType__system: _TypeAlias = _typing.Literal["_system", b"_system"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gps_time) -> _WhichOneofReturnType__gps_time | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__header_bytes) -> _WhichOneofReturnType__header_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__system) -> _WhichOneofReturnType__system | None: ...
 
 Global___Upload: _TypeAlias = Upload  # noqa: Y015
 
@@ -1493,18 +1542,24 @@ class DecodeCommandResponse(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     ARGUMENTS_FIELD_NUMBER: _builtins.int
+    PROBLEMS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     @_builtins.property
     def arguments(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.NamedValue]: ...
+    @_builtins.property
+    def problems(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why EncodeCommand would not give these bytes, such as an argument that is out of range."""
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         arguments: _abc.Iterable[_values_pb2.NamedValue] | None = ...,
+        problems: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arguments", b"arguments", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arguments", b"arguments", "name", b"name", "problems", b"problems"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1569,6 +1624,7 @@ class DecodeTableRequest(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     DATA_FIELD_NUMBER: _builtins.int
     name: _builtins.str
+    """If empty, the table is found from its uptype."""
     data: _builtins.bytes
     def __init__(
         self,
@@ -1590,20 +1646,23 @@ class DecodeTableResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    NAME_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     FINDINGS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
     text: _builtins.str
     @_builtins.property
     def findings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Finding]: ...
     def __init__(
         self,
         *,
+        name: _builtins.str = ...,
         text: _builtins.str = ...,
         findings: _abc.Iterable[Global___Finding] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "name", b"name", "text", b"text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1618,7 +1677,7 @@ class ReloadDatabaseRequest(_message.Message):
     DICTIONARY_FIELD_NUMBER: _builtins.int
     ALLOW_ERRORS_FIELD_NUMBER: _builtins.int
     allow_errors: _builtins.bool
-    """Accept a dictionary with error findings. What they name is then unusable."""
+    """Accept error findings that the dictionary in force does not have. What they name is then unusable."""
     @_builtins.property
     def dictionary(self) -> Global___Upload:
         """If absent, the server reads again the files that it was started with."""

@@ -34,7 +34,7 @@ class Limits(_message.Message):
     subscriptions: _builtins.int
     """Open subscriptions to values, packets and alarms together."""
     replays: _builtins.int
-    """Open replays and history reads together."""
+    """Open replays, history reads and sample queries together."""
     queue_bytes: _builtins.int
     """The memory that may wait for one subscriber. Past it, the oldest is dropped and counted."""
     def __init__(

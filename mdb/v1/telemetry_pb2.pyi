@@ -58,10 +58,10 @@ class DecodedPacket(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    VALUES_FIELD_NUMBER: _builtins.int
     CONTAINER_FIELD_NUMBER: _builtins.int
     STATUS_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
-    VALUES_FIELD_NUMBER: _builtins.int
     container: _builtins.str
     """The deepest one reached by inheritance."""
     status: Global___DecodeStatus.ValueType
@@ -73,10 +73,10 @@ class DecodedPacket(_message.Message):
     def __init__(
         self,
         *,
+        values: _abc.Iterable[_values_pb2.ParameterValue] | None = ...,
         container: _builtins.str = ...,
         status: Global___DecodeStatus.ValueType = ...,
         error: _builtins.str = ...,
-        values: _abc.Iterable[_values_pb2.ParameterValue] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
@@ -390,14 +390,12 @@ class SubscribeValuesResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     BATCH_FIELD_NUMBER: _builtins.int
-    MISSED_FIELD_NUMBER: _builtins.int
+    MISSED_VALUES_FIELD_NUMBER: _builtins.int
     SUBSCRIPTION_FIELD_NUMBER: _builtins.int
+    missed_values: _builtins.int
+    """Values dropped just before these, because the subscriber fell behind. Counted before `changes_only` applies."""
     @_builtins.property
     def batch(self) -> _values_pb2.ValueBatch: ...
-    @_builtins.property
-    def missed(self) -> _values_pb2.Missed:
-        """Present if the subscriber fell behind."""
-
     @_builtins.property
     def subscription(self) -> Global___Subscription:
         """Present at the start, and after an update or a reload. It holds for this message and those after it."""
@@ -406,12 +404,12 @@ class SubscribeValuesResponse(_message.Message):
         self,
         *,
         batch: _values_pb2.ValueBatch | None = ...,
-        missed: _values_pb2.Missed | None = ...,
+        missed_values: _builtins.int = ...,
         subscription: Global___Subscription | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "missed", b"missed", "subscription", b"subscription"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "subscription", b"subscription"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "missed", b"missed", "subscription", b"subscription"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "missed_values", b"missed_values", "subscription", b"subscription"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -503,22 +501,20 @@ class SubscribePacketsResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     PACKETS_FIELD_NUMBER: _builtins.int
-    MISSED_FIELD_NUMBER: _builtins.int
+    MISSED_PACKETS_FIELD_NUMBER: _builtins.int
+    missed_packets: _builtins.int
+    """Packets dropped just before these, because the subscriber fell behind."""
     @_builtins.property
     def packets(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Packet]: ...
-    @_builtins.property
-    def missed(self) -> _values_pb2.Missed:
-        """Present if the subscriber fell behind."""
-
     def __init__(
         self,
         *,
         packets: _abc.Iterable[_values_pb2.Packet] | None = ...,
-        missed: _values_pb2.Missed | None = ...,
+        missed_packets: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["missed", b"missed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["missed", b"missed", "packets", b"packets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["missed_packets", b"missed_packets", "packets", b"packets"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

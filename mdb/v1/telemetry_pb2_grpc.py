@@ -77,7 +77,8 @@ class TelemetryServiceServicer:
     """
 
     def DecodePackets(self, request, context):
-        """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed.
+        """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed. Packets that hold more than
+        a million values in all are RESOURCE_EXHAUSTED.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -38,7 +38,9 @@ class TelemetryServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> TelemetryServiceAsyncStub: ...
     DecodePackets: _grpc.UnaryUnaryMultiCallable[_telemetry_pb2.DecodePacketsRequest, _telemetry_pb2.DecodePacketsResponse]
-    """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed."""
+    """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed. Packets that hold more than
+    a million values in all are RESOURCE_EXHAUSTED.
+    """
     Publish: _grpc.UnaryUnaryMultiCallable[_telemetry_pb2.PublishRequest, _telemetry_pb2.PublishResponse]
     """Feeds packets into a stream. If the server has an archive, they are on its disk before the answer is sent, and
     UNAVAILABLE says that they reached subscribers but could not be stored. Needs the right to operate.
@@ -60,7 +62,9 @@ class TelemetryServiceAsyncStub(TelemetryServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     DecodePackets: _aio.UnaryUnaryMultiCallable[_telemetry_pb2.DecodePacketsRequest, _telemetry_pb2.DecodePacketsResponse]  # type: ignore[assignment]
-    """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed."""
+    """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed. Packets that hold more than
+    a million values in all are RESOURCE_EXHAUSTED.
+    """
     Publish: _aio.UnaryUnaryMultiCallable[_telemetry_pb2.PublishRequest, _telemetry_pb2.PublishResponse]  # type: ignore[assignment]
     """Feeds packets into a stream. If the server has an archive, they are on its disk before the answer is sent, and
     UNAVAILABLE says that they reached subscribers but could not be stored. Needs the right to operate.
@@ -85,7 +89,9 @@ class TelemetryServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _telemetry_pb2.DecodePacketsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_telemetry_pb2.DecodePacketsResponse, _abc.Awaitable[_telemetry_pb2.DecodePacketsResponse]]:
-        """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed."""
+        """Decodes packets in order, from a fresh state. Nothing is stored, delivered or alarmed. Packets that hold more than
+        a million values in all are RESOURCE_EXHAUSTED.
+        """
 
     @_abc_1.abstractmethod
     def Publish(

@@ -95,7 +95,7 @@ Global___ValueFormat: _TypeAlias = ValueFormat  # noqa: Y015
 
 @_typing.final
 class Time(_message.Message):
-    """A point in time, in UTC. Its first two fields are those of google.protobuf.Timestamp."""
+    """A point in time, in UTC: a google.protobuf.Timestamp that can also name a leap second."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -264,7 +264,7 @@ class ParameterValue(_message.Message):
     EXPIRY_TIME_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The qualified name, followed by the member path if one was asked for. A member has the validity and the
-    monitoring result of its whole parameter.
+    monitoring result of its whole parameter, and an element past the end of its array is invalid and empty.
     """
     valid: _builtins.bool
     monitoring: Global___Monitoring.ValueType
@@ -402,29 +402,3 @@ class Packet(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Packet: _TypeAlias = Packet  # noqa: Y015
-
-@_typing.final
-class Missed(_message.Message):
-    """What a subscriber that fell behind was not sent, between the previous message and the one that holds this."""
-
-    DESCRIPTOR: _descriptor.Descriptor
-
-    PACKETS_FIELD_NUMBER: _builtins.int
-    VALUES_FIELD_NUMBER: _builtins.int
-    packets: _builtins.int
-    """Packets that arrived in that time and were of interest: for a subscription to values, those that held one."""
-    values: _builtins.int
-    """Values of the subscribed parameters, counted before `changes_only` is applied."""
-    def __init__(
-        self,
-        *,
-        packets: _builtins.int = ...,
-        values: _builtins.int = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["packets", b"packets", "values", b"values"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___Missed: _TypeAlias = Missed  # noqa: Y015

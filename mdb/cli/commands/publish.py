@@ -1,0 +1,102 @@
+"""`mdb publish`."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mdb.cli.connection import ConnectionOptions
+from mdb.cli.messages import print_findings, say
+from mdb.cli.options import with_options
+from mdb.cli.packet_input import InputOptions, PacketsArgument, progress_bar, require_readable
+from mdb.model.findings import MdbError
+from mdb.output.text import counted
+
+if TYPE_CHECKING:
+    from mdb.packets import PacketBatch
+    from mdb.v1.telemetry_pb2 import PublishResponse
+
+app = typer.Typer()
+
+_CALLS_A_SECOND = 20  # at most, with --rate
+
+
+@app.command()
+@with_options
+def publish(
+    packets: PacketsArgument,
+    connection: ConnectionOptions,
+    framing: Annotated[str | None, typer.Option(metavar="FORM", help="As for mdb decode. Default: ccsds.")] = None,
+    stream: Annotated[
+        str, typer.Option(metavar="NAME", help="The server's stream, or a link to use the pre-processor of.")
+    ] = "",
+    rate: Annotated[
+        float | None, typer.Option(min=0.001, metavar="N", help="Packets a second. Default: as fast as they are taken.")
+    ] = None,
+) -> None:
+    """Send files of packets to a server.
+
+    It ends once the server has acknowledged them all. Where the server has an archive, they are then on its disk.
+
+    Examples:
+      mdb publish pass.bin
+      mdb publish pass.bin --rate 10 --server 127.0.0.1:50051
+    """
+    from mdb.ingest.framing import read_packets
+    from mdb.ingest.report import Report
+
+    form = InputOptions(framing=framing).parse_framing() or "ccsds"
+    require_readable(packets)
+    report, tally = Report(), _Tally(rate)
+    with connection.connect() as client:
+        client.publish([], stream=stream)  # a refusal comes at once, and not after the first packets of a pipe
+        try:
+            with progress_bar(packets) as advance:
+                for batch in (batch for path in packets for batch in read_packets(path, form)):
+                    report.add(batch)
+                    for part in tally.paced(batch):
+                        tally.add(part, client.publish(part, stream=stream))
+                    advance(batch)
+        finally:
+            print_findings(report.findings())
+            tally.show()
+    if report.skipped and not tally.sent:
+        raise MdbError(f"{', '.join(packets)}: no packets were found; is --framing right?")
+
+
+class _Tally:
+    def __init__(self, rate: float | None) -> None:
+        self.sent, self._rate, self._due = 0, rate, 0.0
+        self._counts, self._reasons = Counter[str](), Counter[str]()
+        self._first_places: dict[str, str] = {}
+        self._durable = False
+
+    def paced(self, batch: "PacketBatch") -> Iterator["PacketBatch"]:
+        size = max(1, len(batch) if self._rate is None else int(min(self._rate / _CALLS_A_SECOND, len(batch))))
+        for first in range(0, len(batch), size):
+            part = batch.take(slice(first, first + size))
+            if self._rate is not None:
+                time.sleep(max(0.0, self._due - time.monotonic()))
+                # Time lost to a slow server or an idle pipe is not made up for in a burst.
+                self._due = max(self._due, time.monotonic() - 1 / _CALLS_A_SECOND) + len(part) / self._rate
+            yield part
+
+    def add(self, part: "PacketBatch", response: "PublishResponse") -> None:
+        self.sent, self._durable = self.sent + len(part), response.durable
+        self._counts.update({name: getattr(response, name) for name in ("stored", "duplicates", "conflicts")})
+        for rejection in response.rejections:
+            self._reasons[rejection.reason] += 1
+            place = "" if part.offsets is None else f", {part.offset_unit} {part.offsets[rejection.index]}"
+            self._first_places.setdefault(rejection.reason, part.source + place)
+
+    def show(self) -> None:
+        for reason, count in self._reasons.items():
+            say(f"{counted(count, 'packet')} rejected, the first at {self._first_places[reason]}: {reason}")
+        counts = self._counts
+        facts = [f"{counts['stored']:,} stored" if self._durable else "not stored, as the server has no archive"]
+        facts += [f"{counts['duplicates']:,} already there"] * bool(counts["duplicates"])
+        facts += [f"{counts['conflicts']:,} set aside for having another's time and count"] * bool(counts["conflicts"])
+        facts += [f"{self._reasons.total():,} rejected"] * bool(self._reasons)
+        say(f"{counted(self.sent, 'packet')} published" + (f": {', '.join(facts)}" if self.sent else ""))

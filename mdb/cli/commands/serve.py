@@ -1,0 +1,118 @@
+"""`mdb serve`."""
+
+import contextlib
+import functools
+import logging
+import queue
+import signal
+import sys
+from collections.abc import Iterable
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mdb.cli.connection import quieten_grpc
+from mdb.cli.options import DictionaryOptions, ReportFormat, with_options
+from mdb.cli.packet_input import InputOptions
+from mdb.model.findings import Finding, MdbError, Severity
+
+if TYPE_CHECKING:
+    from mdb.service.server import Running
+
+app = typer.Typer()
+log = logging.getLogger("mdb.service")
+
+_LEVELS = {Severity.INFO: logging.DEBUG, Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR}
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+@app.command()
+@with_options
+def serve(
+    dictionary: DictionaryOptions,
+    config: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A configuration: links, time codes, TLS, tokens, limits.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default: 127.0.0.1:50051. Port 0 takes a free one.")
+    ] = None,
+    archive: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Keep packets and alarms in this folder, made if need be.")
+    ] = None,
+    state: Annotated[
+        str | None, typer.Option(metavar="PATH", help="A folder for time correlation, and for alarms with no archive.")
+    ] = None,
+    root: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The container that the packets of every stream start in.")
+    ] = None,
+    metrics: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics here.")] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Listen beyond loopback without TLS, or without knowing who calls.")
+    ] = False,
+    log_format: Annotated[ReportFormat | None, typer.Option(help="Default: text on a terminal, else json.")] = None,
+    log_level: LogLevel = LogLevel.INFO,
+) -> None:
+    """Serve the dictionary, live telemetry, alarms and the archive over gRPC.
+
+    Prints `listening on HOST:PORT` once it is ready. SIGHUP reloads the dictionary. SIGTERM and Ctrl-C take in what
+    has arrived, let subscribers have it, and stop.
+
+    Examples:
+      mdb serve -d mission.xml
+      mdb serve --config mdb.yaml --archive archive/ --metrics 127.0.0.1:9464
+    """
+    quieten_grpc()
+    from mdb.service.logs import logging_to_stderr
+    from mdb.service.settings import read_settings
+
+    loaded = InputOptions(config=config).load_config()
+    given = {name: address for name, address in {"listen": listen, "metrics": metrics}.items() if address is not None}
+    settings = read_settings({**loaded.service, **given}, insecure=insecure)
+    loaded = replace(
+        loaded,
+        archive={**loaded.archive, "path": archive} if archive else loaded.archive,
+        state_directory=Path(state) if state else loaded.state_directory,
+        streams=tuple(replace(stream, root_container=root or stream.root_container) for stream in loaded.streams),
+    )
+    as_json = log_format is ReportFormat.JSON or (log_format is None and not sys.stderr.isatty())
+    report = _log_findings if as_json and not dictionary.strict else dictionary.report
+    load = functools.partial(dictionary.read, loaded.dictionary, loaded.load_options)
+    with logging_to_stderr(log_level, as_json):
+        database = load()
+        report([*loaded.findings, *database.findings])
+        from mdb.service.server import running
+
+        with running(database, load, loaded, settings, report) as server:
+            _serve_until_told(server)
+
+
+def _log_findings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        log.log(_LEVELS[finding.severity], "finding", extra={"code": finding.code, "detail": str(finding)})
+
+
+def _serve_until_told(server: "Running") -> None:
+    from mdb.service.access import Caller
+
+    signals = queue.SimpleQueue[int]()
+    reload = getattr(signal, "SIGHUP", None)
+    # They stay in place while the server drains, so that a second signal cannot cut the flush short.
+    for number in filter(None, [signal.SIGTERM, signal.SIGINT, reload]):
+        signal.signal(number, lambda received, _: signals.put(received))
+    metrics = f", metrics on http://{server.metrics_address}/metrics" if server.metrics_address else ""
+    print(f"listening on {server.address}{metrics}", flush=True)
+    while True:
+        # With a timeout, since a signal that another thread catches does not wake this one.
+        with contextlib.suppress(queue.Empty, MdbError):  # a refused reload is in the log
+            if signals.get(timeout=0.2) != reload:
+                return
+            _log_findings(server.core.reloader.reload(Caller("SIGHUP"), None, allow_errors=False)[2])

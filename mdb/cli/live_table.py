@@ -1,0 +1,78 @@
+"""The table of `mdb watch`."""
+
+import contextlib
+import posixpath
+import threading
+import time
+from collections import deque
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from mdb.cli.readings import COLOURS, state_text, units_of, value_text
+from mdb.client import Client, Latest, Reading, ServiceError, Stream, Update
+from mdb.model.alarms import Level
+from mdb.output.text import printable
+from mdb.timecodes.scales import SECOND, now
+
+_REFRESH_SECONDS = 0.25
+_FRAME_LINES = 3  # the heading, the caption and the cursor's line
+
+
+def show_live_table(client: Client, patterns: list[str]) -> None:
+    """It asks for the latest values each time, so however fast they come, what it shows never lags."""
+    console, known, units = Console(highlight=False), "", {}
+    # Only the subscription makes a server with `subscribeAll` off extract these parameters.
+    with client.subscribe(patterns, arrow=True) as updates, Live(console=console, auto_refresh=False) as live:
+        threading.Thread(target=_discard, args=[updates], daemon=True).start()
+        while True:
+            try:
+                if (content_hash := client.database().content_hash) != known:
+                    known, units = content_hash, units_of(client)
+                latest = client.latest(patterns)
+            except ServiceError:
+                live.update("")  # values left on the screen would pass for live ones
+                raise
+            live.update(_table(latest, units, max(console.height - _FRAME_LINES, 1)), refresh=True)
+            time.sleep(_REFRESH_SECONDS)
+
+
+def _discard(updates: Stream[Update]) -> None:
+    with contextlib.suppress(ServiceError):  # the table's next call fails too, and tells
+        deque(updates, maxlen=0)
+
+
+def _table(latest: Latest, units: dict[str, str], room: int) -> Table:
+    names = [*latest.values, *latest.missing]
+    system = posixpath.commonpath(list(map(posixpath.dirname, names)) or ["/"]).rstrip("/")
+    table = Table(
+        printable(system or "Parameter"), "Value", "Raw", "State", "Generated", "Age", box=None, pad_edge=False
+    )
+    for column in table.columns:
+        column.no_wrap, column.header = True, Text(str(column.header))
+    table.columns[1].max_width = table.columns[2].max_width = 28
+    if len(names) > room:
+        names.sort(key=lambda name: -_gravity(latest.values.get(name)))
+        table.caption = f"{len(names) - room:,} more do not fit; the gravest are shown"
+    for name in names[:room]:
+        reading = latest.values.get(name)
+        cells, style = (["no value"], "dim") if reading is None else _row(reading, units.get(name, ""))
+        table.add_row(*map(Text, [printable(name.removeprefix(f"{system}/") if system else name), *cells]), style=style)
+    return table
+
+
+def _gravity(reading: Reading | None) -> int:
+    return 0 if reading is None else Level[reading.monitoring or "IN_LIMITS"]
+
+
+def _row(reading: Reading, unit: str) -> tuple[list[str], str]:
+    moment = now()
+    expired = reading.expiry_time is not None and reading.expiry_time < moment
+    state = " ".join(filter(None, ["EXPIRED" * expired, state_text(reading)]))
+    raw = "" if reading.raw is None or value_text(reading.raw) == value_text(reading.eng) else value_text(reading.raw)
+    age = max(0, moment - (reading.reception_time or moment)) // SECOND
+    colour = "green" if reading.monitoring == "IN_LIMITS" else COLOURS.get(reading.monitoring or "", "")
+    cells = [value_text(reading.eng, unit), raw, state, f"{str(reading.generation_time)[:19]}Z", f"{age:,} s"]
+    return cells, f"dim {colour}" if expired or not reading.valid else colour

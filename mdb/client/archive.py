@@ -1,0 +1,151 @@
+"""The client's methods for history."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from mdb.client.requests import Names, When, names, time, value_format
+from mdb.client.results import RawPacket, ReplayStatus, Sample, Update, packet_of, status_of, tables_of
+from mdb.client.transports import Opening, Steps, streaming, unary
+from mdb.model.findings import MdbError, Severity
+from mdb.v1 import archive_pb2 as pb
+from mdb.wire import finding_of, time_of
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class Range(TypedDict, total=False):
+    start: When | None  # by generation time, inclusive
+    stop: When | None  # exclusive
+    streams: Names
+    containers: Names  # with their inheritors
+    reverse: bool
+
+
+class Query(Range, total=False):
+    original_dictionary: bool  # decode each packet with the dictionary that was in force when it arrived
+    root: str
+
+
+class ArchiveMethods:
+    @unary
+    def archive(self) -> Steps[pb.GetArchiveResponse]:
+        """What the archive holds."""
+        response: pb.GetArchiveResponse = yield pb.GetArchiveRequest()
+        return response
+
+    @unary
+    def packets(self, *, limit: int | None = None, **span: Unpack[Range]) -> Steps[list[RawPacket]]:
+        request, packets = pb.ListPacketsRequest(range=_range(**span)), list[RawPacket]()
+        while limit is None or len(packets) < limit:
+            request.page_size = 2**31 if limit is None else min(limit - len(packets), 2**31)
+            response = yield request
+            packets += map(packet_of, response.packets)
+            if not response.next_page_token:
+                break
+            request.page_token = response.next_page_token
+        return packets
+
+    @unary
+    def history(
+        self, parameters: Names = (), *, limit: int | None = None, **query: Unpack[Query]
+    ) -> Steps[dict[str, pa.Table]]:
+        """A table for each container, from at most `limit` packets. What keeps values from decoding is a warning.
+
+        For more than fits in memory, use `replay` with `speed=None` and `arrow=True`.
+        """
+        if limit is not None and limit <= 0:
+            return {}
+        responses = yield pb.ReadHistoryRequest(query=_query(parameters, True, **query), packet_limit=limit or 0)
+        for finding in (finding_of(each) for response in responses for each in response.findings):
+            if finding.severity is not Severity.INFO:
+                warnings.warn(str(finding), stacklevel=4)
+        return tables_of(table for response in responses for table in response.batch.tables)
+
+    @unary
+    def samples(self, parameter: str, count: int = 500, **query: Unpack[Query]) -> Steps[list[Sample]]:
+        """The minimum, mean and maximum in each of `count` equal intervals that has a value."""
+        asked = _query((), False, **query)
+        decoding: dict[str, Any] = {"original_dictionary": asked.original_dictionary, "root": asked.root}
+        response = yield pb.GetSamplesRequest(range=asked.range, parameter=parameter, count=count, **decoding)
+        return [
+            Sample(time_of(each.start), time_of(each.stop), each.count, each.minimum, each.mean, each.maximum)
+            for each in response.samples
+        ]
+
+    @streaming
+    def replay(
+        self,
+        parameters: Names = (),
+        *,
+        speed: float | None = 1.0,
+        loop: bool = False,
+        paused: bool = False,
+        hold: bool = False,
+        include_packets: bool = False,
+        arrow: bool = False,
+        timeout: float | None = None,
+        **query: Unpack[Query],
+    ) -> Opening[Update]:
+        """History at a multiple of real time, or with `None` as fast as it is taken.
+
+        With `hold`, the stream stays open at the end of the range, for a seek.
+        """
+        request = pb.ReplayRequest(
+            query=_query(parameters, arrow, **query),
+            speed=_speed(speed) or 0,
+            loop=loop,
+            paused=paused,
+            hold=hold,
+            include_packets=include_packets,
+        )
+        return Opening(request, Update, lambda first: (first.status.id, False), timeout)
+
+    @unary
+    def control_replay(
+        self,
+        replay_id: str,
+        *,
+        speed: float | None = None,
+        loop: bool | None = None,
+        seek: When | None = None,
+        paused: bool | None = None,
+        step: int = 0,
+    ) -> Steps[ReplayStatus]:
+        """Changes what is given, in this order; with nothing, it only asks. `math.inf` is full speed."""
+        request = pb.ControlReplayRequest(
+            replay_id=replay_id, speed=_speed(speed), loop=loop, seek=time(seek), paused=paused, step=step
+        )
+        return status_of((yield request).status)
+
+
+def _speed(speed: float | None) -> float | None:
+    if speed == 0:  # on the wire that is full speed, the opposite of what a caller would mean
+        raise MdbError("the speed of a replay is above 0; to stop it, pause it")
+    return speed
+
+
+def _range(
+    start: When | None = None,
+    stop: When | None = None,
+    streams: Names = (),
+    containers: Names = (),
+    reverse: bool = False,
+) -> pb.PacketRange:
+    return pb.PacketRange(
+        start=time(start), stop=time(stop), streams=names(streams), containers=names(containers), reverse=reverse
+    )
+
+
+def _query(
+    parameters: Names, arrow: bool, original_dictionary: bool = False, root: str = "", **span: Unpack[Range]
+) -> pb.ValueQuery:
+    return pb.ValueQuery(
+        range=_range(**span),
+        parameters=names(parameters),
+        original_dictionary=original_dictionary,
+        format=value_format(arrow),
+        root=root,
+    )

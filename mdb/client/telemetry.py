@@ -1,0 +1,133 @@
+"""The client's methods for live telemetry. No `parameters` means every one."""
+
+import bisect
+import itertools
+from collections.abc import Iterable, Iterator
+
+from mdb.client.channels import ServiceError
+from mdb.client.requests import Names, When, names, pages, time, value_format
+from mdb.client.results import Latest, PacketUpdate, Update, packet_of
+from mdb.client.transports import Opening, Steps, streaming, unary
+from mdb.decode.values import Packet, Status, Value
+from mdb.model.findings import MdbError
+from mdb.v1 import telemetry_pb2 as pb
+from mdb.wire import readings_of
+
+_REQUEST_BYTES, _PACKET_OVERHEAD = 2**20, 24
+
+
+class TelemetryMethods:
+    @unary
+    def decode(self, packets: Iterable[bytes], parameters: Names = (), *, root: str = "") -> Steps[list[Packet]]:
+        """Decodes in order, from a fresh state. Nothing is stored, delivered or alarmed."""
+        response = yield pb.DecodePacketsRequest(packets=_listed(packets), root=root, parameters=names(parameters))
+        return list(map(_decoded, response.packets))
+
+    @unary
+    def publish(
+        self, packets: Iterable[bytes], *, stream: str = "", generation_times: Iterable[When] | None = None
+    ) -> Steps[pb.PublishResponse]:
+        """Returns once the packets are delivered and, if the server has an archive, on its disk.
+
+        Many packets take several calls. If a later one fails, the error says how many had been acknowledged.
+        """
+        packets = _listed(packets)
+        times = [] if generation_times is None else list(filter(None, map(time, generation_times)))
+        if generation_times is not None and len(times) != len(packets):
+            raise MdbError(f"there are {len(packets):,} packets and {len(times):,} generation times")
+        total = pb.PublishResponse()
+        for first, end in _requests(packets):
+            try:
+                request = pb.PublishRequest(
+                    packets=packets[first:end], stream=stream, generation_times=times[first:end]
+                )
+                _add(total, (yield request), first)
+            except ServiceError as error:
+                done = f"; the first {first:,} packets were acknowledged" if first else ""
+                raise ServiceError(error.code, f"{error}{done}") from None
+        return total
+
+    @unary
+    def latest(self, parameters: Names = ()) -> Steps[Latest]:
+        responses = yield from pages(pb.GetLatestValuesRequest(parameters=names(parameters)))
+        values = {reading.name: reading for response in responses for reading in readings_of(response.values)}
+        return Latest(values, [name for response in responses for name in response.missing])
+
+    @streaming
+    def subscribe(
+        self,
+        parameters: Names = (),
+        *,
+        streams: Names = (),
+        cached_first: bool = False,
+        changes_only: bool = False,
+        arrow: bool = False,
+        timeout: float | None = None,
+    ) -> Opening[Update]:
+        """Values as they arrive. `timeout` is the seconds after which the whole stream fails."""
+        request = pb.SubscribeValuesRequest(
+            parameters=names(parameters),
+            streams=names(streams),
+            cached_first=cached_first,
+            changes_only=changes_only,
+            format=value_format(arrow),
+        )
+
+        def head(first: pb.SubscribeValuesResponse) -> tuple[str, bool]:
+            return first.subscription.id, first.HasField("batch") or first.missed_values > 0
+
+        return Opening(request, Update, head, timeout)
+
+    @unary
+    def update_subscription(self, subscription_id: str, parameters: Names) -> Steps[pb.Subscription]:
+        """Replaces the parameters of the open subscription with this `id`."""
+        request = pb.UpdateSubscriptionRequest(subscription_id=subscription_id, parameters=names(parameters))
+        response: pb.UpdateSubscriptionResponse = yield request
+        return response.subscription
+
+    @streaming
+    def subscribe_packets(
+        self, containers: Names = (), *, streams: Names = (), timeout: float | None = None
+    ) -> Opening[PacketUpdate]:
+        """Raw packets of these containers and of their inheritors, as they arrive."""
+
+        def convert(response: pb.SubscribePacketsResponse) -> PacketUpdate:
+            return PacketUpdate(list(map(packet_of, response.packets)), response.missed_packets)
+
+        request = pb.SubscribePacketsRequest(containers=names(containers), streams=names(streams))
+        return Opening(request, convert, lambda _: ("", False), timeout)
+
+    @unary
+    def statistics(self) -> Steps[pb.GetStatisticsResponse]:
+        response: pb.GetStatisticsResponse = yield pb.GetStatisticsRequest()
+        return response
+
+
+def _listed(packets: Iterable[bytes]) -> list[bytes]:
+    if isinstance(packets, bytes | bytearray | memoryview):
+        raise TypeError("give a list of packets, not the bytes of one")
+    return list(packets)
+
+
+def _requests(packets: list[bytes]) -> Iterator[tuple[int, int]]:
+    """Where each request begins and ends. There is always one, so that an empty list is still answered."""
+    ends, first = list(itertools.accumulate(map(len, packets))), 0
+    while True:
+        fitting = bisect.bisect(ends, ends[first] + _REQUEST_BYTES) if packets else 0
+        end = min(fitting, first + _REQUEST_BYTES // _PACKET_OVERHEAD)
+        yield first, end
+        if (first := end) == len(packets):
+            return
+
+
+def _add(total: pb.PublishResponse, response: pb.PublishResponse, first: int) -> None:
+    for field in ("accepted", "stored", "duplicates", "conflicts"):
+        setattr(total, field, getattr(total, field) + getattr(response, field))
+    total.durable = response.durable
+    total.rejections.extend(pb.Rejection(index=first + each.index, reason=each.reason) for each in response.rejections)
+
+
+def _decoded(message: pb.DecodedPacket) -> Packet:
+    status = Status[pb.DecodeStatus.Name(message.status).removeprefix("DECODE_STATUS_")]
+    values = [Value(*reading[:6]) for reading in readings_of(message.values)]
+    return Packet(message.container, values, message.error or None, status)

@@ -1,0 +1,1 @@
+"""The gRPC service. `server.Server` puts it together; `rpc/` holds the methods."""

@@ -1,0 +1,202 @@
+"""The methods of `ArchiveService`."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from grpc import StatusCode
+
+from mdb.archive.query import Decoded, Query, Reading
+from mdb.archive.reader import Archive
+from mdb.archive.records import Key, Selection, Stored
+from mdb.archive.replay import Replay, ReplayState
+from mdb.archive.samples import samples
+from mdb.model.database import Database
+from mdb.model.findings import MdbError, UnknownNameError
+from mdb.service.binding import Call, needs
+from mdb.service.core import Core
+from mdb.service.deliveries import PacketDelivery
+from mdb.service.dictionary import has_rates
+from mdb.service.errors import StatusError, stopping
+from mdb.service.paging import Pager, Position
+from mdb.service.plain import joined, sized
+from mdb.service.rpc.fields import bound, is_arrow
+from mdb.service.settings import Right
+from mdb.service.wanted import Wanted
+from mdb.v1 import archive_pb2 as pb
+from mdb.v1.values_pb2 import Packet
+from mdb.wire import finding_message, time_message
+
+_MOST_SAMPLES, _DEFAULT_SAMPLES = 10_000, 500
+
+
+class ArchiveService:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    @property
+    def _archive(self) -> Archive:
+        if self._core.writer is None:
+            raise StatusError(StatusCode.FAILED_PRECONDITION, "this server has no archive; start it with --archive")
+        return self._core.writer.archive
+
+    @needs(Right.READ)
+    def get_archive(self, request: pb.GetArchiveRequest, call: Call) -> pb.GetArchiveResponse:
+        info = self._archive.info()
+        return pb.GetArchiveResponse(
+            packets=info.packets,
+            duplicates=info.duplicates,
+            set_aside=info.set_aside,
+            first_time=time_message(info.first),
+            last_time=time_message(info.last),
+            packets_by_stream=info.streams,
+            packets_by_container=info.containers,
+        )
+
+    @needs(Right.READ)
+    def list_packets(self, request: pb.ListPacketsRequest, call: Call) -> pb.ListPacketsResponse:
+        pager = Pager(request, most=10_000)
+        selection = self._selection(request.range, pager.size + 1)
+        containers = self._archived_containers(selection.containers)
+        if selection.containers and not containers:
+            return pb.ListPacketsResponse()
+        parts = self._archive.packets(
+            replace(selection, containers=containers, after=pager.after and Key(*pager.after))
+        )
+        packets, token = pager.page(each for part in parts for each in _packet_messages(part))
+        return pb.ListPacketsResponse(packets=packets, next_page_token=token)
+
+    @needs(Right.READ)
+    def read_history(self, request: pb.ReadHistoryRequest, call: Call) -> Iterator[bytes | pb.ReadHistoryResponse]:
+        encoder = _Encoder(request.query)
+        with self._core.replays.hold(None, call.caller.user):
+            query = self._query(request.query, request.query.parameters, request.packet_limit or None)
+            reading = Reading(self._archive, query)
+            for decoded in reading:
+                if self._core.replays.finished:
+                    raise stopping()
+                if not call.context.is_active():
+                    return
+                for batch in encoder.batches(encoder.delivery(decoded), decoded.database):
+                    yield sized(pb.ReadHistoryResponse.BATCH_FIELD_NUMBER, batch)
+            if reading.findings:
+                yield pb.ReadHistoryResponse(findings=map(finding_message, reading.findings))
+
+    @needs(Right.READ)
+    def get_samples(self, request: pb.GetSamplesRequest, call: Call) -> pb.GetSamplesResponse:
+        if request.count > _MOST_SAMPLES:
+            raise MdbError(f"count is at most {_MOST_SAMPLES:,}, not {request.count:,}")
+        with self._core.replays.hold(None, call.caller.user):
+            found = samples(self._archive, self._query(request), request.parameter, request.count or _DEFAULT_SAMPLES)
+        response = pb.GetSamplesResponse()
+        for start, stop, count, minimum, mean, maximum in found:
+            span = {"start": time_message(start), "stop": time_message(stop)}
+            response.samples.add(**span, count=count, minimum=minimum, mean=mean, maximum=maximum)
+        return response
+
+    @needs(Right.READ)
+    def replay(self, request: pb.ReplayRequest, call: Call) -> Iterator[bytes | pb.ReplayResponse]:
+        encoder, query = _Encoder(request.query), self._query(request.query, request.query.parameters)
+        controls: dict[str, Any] = {"loop": request.loop, "paused": request.paused, "hold": request.hold}
+        replay = Replay(self._archive, query, request.speed or None, **controls)
+        with self._core.replays.hold(replay, call.caller.user) as key:
+            call.on_end(replay.close)
+            yield pb.ReplayResponse(status=_status(key, replay))
+            for decoded in replay:
+                delivery = encoder.delivery(decoded)
+                packets = delivery.packet_messages(delivery.rows_of(None)) if request.include_packets else ()
+                yield from joined(pb.ReplayResponse(packets=[packet]).SerializeToString() for packet in packets)
+                for batch in encoder.batches(delivery, decoded.database):
+                    yield sized(pb.ReplayResponse.BATCH_FIELD_NUMBER, batch)
+            if replay.state is ReplayState.ENDED:
+                yield pb.ReplayResponse(status=_status(key, replay))
+            elif self._core.replays.finished:
+                raise stopping()
+
+    @needs(Right.READ)
+    def control_replay(self, request: pb.ControlReplayRequest, call: Call) -> pb.ControlReplayResponse:
+        _ = self._archive
+        replay = self._core.replays.find(request.replay_id, call.caller.user)
+        if replay is None:
+            raise UnknownNameError(f"{request.replay_id!r} is not a replay")
+        seek = bound(request, "seek")  # whatever can be refused comes before any change
+        if request.HasField("speed"):
+            replay.set_speed(request.speed or None)
+        if request.HasField("loop"):
+            replay.set_loop(request.loop)
+        if seek is not None:
+            replay.seek(seek)
+        if request.HasField("paused"):
+            (replay.pause if request.paused else replay.resume)()
+        if request.step:
+            replay.step(request.step)
+        return pb.ControlReplayResponse(status=_status(request.replay_id, replay))
+
+    def _selection(self, span: pb.PacketRange, limit: int | None) -> Selection:
+        """A stream that is configured and has had no packet yet is empty, not unknown."""
+        empty = self._core.processor.streams.keys() - {label.stream for label in self._archive.labels().values()}
+        streams = [name for name in span.streams if name not in empty]
+        limit = 0 if span.streams and not streams else limit
+        start, stop = bound(span, "start"), bound(span, "stop")
+        return Selection(start, stop, streams, list(span.containers), span.reverse, limit=limit)
+
+    def _query(
+        self, asked: pb.ValueQuery | pb.GetSamplesRequest, parameters: Sequence[str] = (), limit: int | None = None
+    ) -> Query:
+        """A kept dictionary may have been an upload, so none is given leave to run code."""
+        database = None if asked.original_dictionary else self._core.processor.dictionary.database
+        return Query(self._selection(asked.range, limit), database, asked.root or None, list(parameters) or None)
+
+    def _archived_containers(self, names: Sequence[str]) -> list[str]:
+        """With their inheritors. A name that only an earlier dictionary had is left for the archive to find."""
+        archived = {label.container for label in self._archive.labels().values()}
+        containers = []
+        for name in names:
+            family = [name]
+            with contextlib.suppress(UnknownNameError):
+                family = [each for each in self._core.processor.dictionary.with_inheritors([name]) if each in archived]
+            containers += family
+        return containers
+
+
+class _Encoder:
+    """Gives history the form of live values. Each dictionary that was in force has its own names."""
+
+    def __init__(self, query: pb.ValueQuery) -> None:
+        self._patterns, self._arrow = list(query.parameters), is_arrow(query.format)
+        self._known: dict[int, tuple[Database, Wanted, bool]] = {}
+
+    def delivery(self, decoded: Decoded) -> PacketDelivery:
+        labels = decoded.stored.labels
+        streams = [labels[number].stream if number in labels else "" for number in range(max(labels) + 1)]
+        return PacketDelivery(decoded.batch, streams, decoded.stored.label_ids, self._terms(decoded.database)[1])
+
+    def batches(self, delivery: PacketDelivery, database: Database) -> Iterator[bytes]:
+        return joined(delivery.encode_anew(self._terms(database)[0], self._arrow))
+
+    def _terms(self, database: Database) -> tuple[Wanted, bool]:
+        if id(database) not in self._known:
+            wanted = Wanted.of(database, self._patterns, strict=False)
+            self._known[id(database)] = database, wanted, has_rates(database)
+        return self._known[id(database)][1:]
+
+
+def _packet_messages(part: Stored) -> Iterator[tuple[Position, Packet]]:
+    for row, data in enumerate(part.packets):
+        key, label = part.key(row), part.label(row)
+        message = Packet(
+            data=data,
+            stream=label.stream,
+            container=label.container,
+            generation_time=time_message(key.time),
+            reception_time=time_message(part.reception_times[row]),
+            sequence_count=key.sequence_count,
+        )
+        yield key, message
+
+
+def _status(key: str, replay: Replay) -> pb.ReplayStatus:
+    state = ReplayState.ENDED if replay.state is ReplayState.CLOSED else replay.state
+    number = pb.ReplayState.Value(f"REPLAY_STATE_{state.name}")
+    return pb.ReplayStatus(id=key, state=number, position=time_message(replay.position), speed=replay.speed or 0)

@@ -1,0 +1,61 @@
+"""The methods of `DatabaseService` that encode and decode commands and tables."""
+
+from mdb.encode.blueprint import Blueprint, command_lineage
+from mdb.encode.refusal import Refusal
+from mdb.model.commands import Argument, Command
+from mdb.model.database import Database
+from mdb.model.types import Parameter
+from mdb.service.binding import Call, needs
+from mdb.service.core import Core
+from mdb.service.descriptions import field_message, item_fields
+from mdb.service.dictionary import Dictionary
+from mdb.service.settings import Right
+from mdb.v1 import database_pb2 as pb
+from mdb.wire import finding_message, named_values, sendable, value_of
+
+
+class CommandMethods:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    @property
+    def _dictionary(self) -> Dictionary:
+        return self._core.processor.dictionary
+
+    @needs(Right.READ)
+    def encode_command(self, request: pb.EncodeCommandRequest, call: Call) -> pb.EncodeCommandResponse:
+        arguments = {name: value_of(value) for name, value in request.arguments.items()}
+        return pb.EncodeCommandResponse(data=self._dictionary.commands.encode(request.name, arguments))
+
+    @needs(Right.READ)
+    def decode_command(self, request: pb.DecodeCommandRequest, call: Call) -> pb.DecodeCommandResponse:
+        command = self._dictionary.commands.decode(request.data, request.name or None)
+        arguments, problems = named_values(command.arguments), map(sendable, command.problems)
+        return pb.DecodeCommandResponse(name=command.name, arguments=arguments, problems=problems)
+
+    @needs(Right.READ)
+    def encode_table(self, request: pb.EncodeTableRequest, call: Call) -> pb.EncodeTableResponse:
+        table = self._dictionary.tables.encode(request.name, request.text)
+        return pb.EncodeTableResponse(data=table.data, findings=map(finding_message, table.findings))
+
+    @needs(Right.READ)
+    def decode_table(self, request: pb.DecodeTableRequest, call: Call) -> pb.DecodeTableResponse:
+        table = self._dictionary.tables.decode(request.data, request.name or None)
+        findings = map(finding_message, table.findings)
+        return pb.DecodeTableResponse(name=table.name, text=sendable(table.text), findings=findings)
+
+
+def command_message(command: Command, database: Database) -> pb.Command:
+    message = pb.Command(
+        **item_fields(command), base=command.base or "", abstract=command.abstract, significance=command.significance
+    )
+    lineage = command_lineage(database, command)
+    assigned = {name for each in lineage for name, _ in each.assignments}
+    arguments = {each.name: each for ancestor in lineage for each in ancestor.arguments}
+    inputs: list[Argument | Parameter] = [each for name, each in arguments.items() if name not in assigned]
+    try:
+        inputs = [arguments.get(name, each) for name, each in Blueprint(database, command).inputs.items()]
+    except Refusal as refusal:
+        message.fault = sendable(str(refusal))
+    message.arguments.extend(map(field_message, inputs))
+    return message

@@ -1,0 +1,136 @@
+"""The methods of `TelemetryService`."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from grpc import StatusCode
+
+from mdb.decode.results import Batch
+from mdb.model.findings import MdbError, UnknownNameError
+from mdb.packets import PacketBatch
+from mdb.service.binding import Call, needs
+from mdb.service.core import Core
+from mdb.service.errors import StatusError
+from mdb.service.feeds import Feed
+from mdb.service.paging import Pager
+from mdb.service.plain import encode_values, sized
+from mdb.service.rpc.fields import is_arrow, storable_time
+from mdb.service.settings import Right
+from mdb.service.subscribers import PacketSubscriber, ValueSubscriber
+from mdb.service.wanted import Wanted
+from mdb.v1 import telemetry_pb2 as pb
+from mdb.v1.values_pb2 import ParameterValue
+from mdb.wire import reading_message
+
+_MOST_DECODED_VALUES = 1_000_000  # in one answer
+_LATEST_PAGE = 10_000
+
+
+class TelemetryService:
+    def __init__(self, core: Core) -> None:
+        self._core, self._processor = core, core.processor
+
+    @needs(Right.READ)
+    def decode_packets(self, request: pb.DecodePacketsRequest, call: Call) -> bytes:
+        dictionary, config = self._processor.dictionary, self._processor.config
+        wanted = Wanted.of(dictionary.database, request.parameters)
+        root = request.root or config.stream().root_container
+        decoder = dictionary.decoder(root, wanted.names, config.parameter_check).fresh()
+        pieces, values = list[bytes](), 0
+        for batch in decoder.decode_batches([PacketBatch.of(list(request.packets))]) if request.packets else ():
+            values += len(batch) + wanted.count(batch.counts)
+            if values > _MOST_DECODED_VALUES:
+                reason = f"the answer would pass the limit of {_MOST_DECODED_VALUES:,} values: send fewer packets"
+                raise StatusError(StatusCode.RESOURCE_EXHAUSTED, reason)
+            pieces += _decoded_packets(batch, wanted)
+        return b"".join(pieces)
+
+    @needs(Right.OPERATE)
+    def publish(self, request: pb.PublishRequest, call: Call) -> pb.PublishResponse:
+        packets = PacketBatch.of(list(request.packets))
+        if times := request.generation_times:
+            if len(times) != len(packets):
+                raise MdbError(f"there are {len(packets):,} packets and {len(times):,} generation times")
+            packets = replace(packets, generation_times=np.array(list(map(storable_time, times)), np.int64))
+        receipt = self._processor.publish(request.stream, packets)
+        if receipt.archive_error is not None:
+            raise StatusError(StatusCode.UNAVAILABLE, f"delivered, but not stored: {receipt.archive_error}")
+        return pb.PublishResponse(
+            accepted=receipt.accepted,
+            rejections=[pb.Rejection(index=index, reason=reason) for index, reason in receipt.rejections],
+            durable=self._core.writer is not None,
+            stored=receipt.archived.stored,
+            duplicates=receipt.archived.duplicates,
+            conflicts=receipt.archived.set_aside,
+        )
+
+    @needs(Right.READ)
+    def get_latest_values(self, request: pb.GetLatestValuesRequest, call: Call) -> pb.GetLatestValuesResponse:
+        dictionary = self._processor.dictionary
+        pager = Pager(request, dictionary.content_hash, default=_LATEST_PAGE, most=_LATEST_PAGE)
+        wanted = Wanted.of(dictionary.database, request.parameters)
+        every = (name for name in dictionary.database.parameters if wanted.names is None or name in wanted.names)
+        names = list(itertools.islice(every, pager.count, pager.count + pager.size + 1))
+        latest = {reading.name: reading for reading in self._processor.latest(names, self._processor.streams)}
+
+        def answer(name: str) -> pb.GetLatestValuesResponse:
+            if name not in latest:
+                return pb.GetLatestValuesResponse(missing=wanted.spelled(name))
+            values: list[ParameterValue] = list(map(reading_message, wanted.parts(latest[name])))
+            return pb.GetLatestValuesResponse(values=values)
+
+        answers, token = pager.page(enumerate(map(answer, names), pager.count + 1))
+        response = pb.GetLatestValuesResponse(next_page_token=token)
+        for each in answers:
+            response.MergeFrom(each)
+        return response
+
+    @needs(Right.READ)
+    def subscribe_values(self, request: pb.SubscribeValuesRequest, call: Call) -> Iterator[bytes]:
+        arrow, streams = is_arrow(request.format), self._processor.stream_names(request.streams)
+        if arrow and request.changes_only:
+            raise MdbError("changes_only does not go with VALUE_FORMAT_ARROW, whose rows are whole packets")
+        feed = self._feed("values", call)
+        subscriber = ValueSubscriber(feed, streams, arrow, request.cached_first, request.changes_only)
+        with self._core.subscribers.hold(subscriber, call.caller.user) as key:
+            self._processor.subscribe(subscriber, list(request.parameters))
+            yield from subscriber.responses(key)
+
+    @needs(Right.READ)
+    def update_subscription(self, request: pb.UpdateSubscriptionRequest, call: Call) -> pb.UpdateSubscriptionResponse:
+        subscriber = self._core.subscribers.find(request.subscription_id, call.caller.user)
+        if not isinstance(subscriber, ValueSubscriber):
+            raise UnknownNameError(f"{request.subscription_id!r} is not a subscription to values")
+        terms = self._processor.subscribe(subscriber, list(request.parameters))
+        return pb.UpdateSubscriptionResponse(subscription=terms.message(request.subscription_id))
+
+    @needs(Right.READ)
+    def subscribe_packets(self, request: pb.SubscribePacketsRequest, call: Call) -> Iterator[bytes]:
+        streams = self._processor.stream_names(request.streams)
+        self._processor.dictionary.with_inheritors(request.containers)  # refuses a name that is unknown
+        subscriber = PacketSubscriber(self._feed("packets", call), streams, list(request.containers))
+        with self._core.subscribers.hold(subscriber, call.caller.user):
+            with self._processor.lock:
+                subscriber.use(self._processor.dictionary)
+            yield from subscriber.responses()
+
+    @needs(Right.READ)
+    def get_statistics(self, request: pb.GetStatisticsRequest, call: Call) -> pb.GetStatisticsResponse:
+        return self._core.statistics()
+
+    def _feed(self, kind: str, call: Call) -> Feed[Any]:
+        feed = Feed[Any](self._core.settings.limits.queue_bytes, self._core.metrics.miss_counter(kind))
+        call.on_end(feed.cancel)
+        return feed
+
+
+def _decoded_packets(batch: Batch, wanted: Wanted) -> Iterator[bytes]:
+    for packet in batch:
+        status = pb.DecodeStatus.Value(f"DECODE_STATUS_{packet.status.name}")
+        outcome = pb.DecodedPacket(container=packet.container, status=status, error=packet.error or "")
+        # `values` has the same number here as in a ValueBatch.
+        values = encode_values(wanted.split((0, value) for value in packet.values), None)
+        yield sized(pb.DecodePacketsResponse.PACKETS_FIELD_NUMBER, b"".join([*values, outcome.SerializeToString()]))

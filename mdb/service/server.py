@@ -1,0 +1,114 @@
+"""The gRPC server around a `Core`."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from mdb.ingest.options import Config
+from mdb.model.database import Database
+from mdb.model.findings import Finding, MdbError
+from mdb.service.binding import Binder
+from mdb.service.core import Core
+from mdb.service.rpc.alarms import AlarmService
+from mdb.service.rpc.archive import ArchiveService
+from mdb.service.rpc.database import DatabaseService
+from mdb.service.rpc.server import ServerService
+from mdb.service.rpc.telemetry import TelemetryService
+from mdb.service.settings import Settings
+from mdb.v1 import alarms_pb2, archive_pb2, database_pb2, server_pb2, telemetry_pb2
+from mdb.wire import join_address, split_address
+
+log = logging.getLogger(__name__)
+
+_SERVICES = {
+    server_pb2.DESCRIPTOR.services_by_name["ServerService"]: ServerService,
+    database_pb2.DESCRIPTOR.services_by_name["DatabaseService"]: DatabaseService,
+    telemetry_pb2.DESCRIPTOR.services_by_name["TelemetryService"]: TelemetryService,
+    alarms_pb2.DESCRIPTOR.services_by_name["AlarmService"]: AlarmService,
+    archive_pb2.DESCRIPTOR.services_by_name["ArchiveService"]: ArchiveService,
+}
+_SHORT_CALLS = 256  # in progress at once, beside the long-lived ones
+_GRACE_SECONDS = 5.0  # for subscribers to take what is queued
+_OPTIONS = {
+    "grpc.so_reuseport": 0,  # or a second server would silently share the port
+    # A client that has vanished without a word is noticed within a minute, and its calls end.
+    "grpc.keepalive_time_ms": 30_000,
+    "grpc.keepalive_timeout_ms": 20_000,
+    "grpc.http2.ping_timeout_ms": 20_000,
+    "grpc.http2.max_pings_without_data": 0,
+    "grpc.http2.min_ping_interval_without_data_ms": 5_000,
+    "grpc.keepalive_permit_without_calls": 1,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Running:
+    core: Core
+    address: str
+    metrics_address: str | None
+
+
+@contextlib.contextmanager
+def running(
+    database: Database,
+    load: Callable[[], Database],
+    config: Config,
+    settings: Settings,
+    report: Callable[[list[Finding]], None],
+) -> Iterator[Running]:
+    """Serves while the block lasts, and then drains and flushes. `report` is given what compiling finds."""
+    limits = settings.limits
+    calls = limits.subscriptions + limits.replays + _SHORT_CALLS
+    with contextlib.ExitStack() as resources:
+        core = Core(database, load, config, settings, resources)
+        report(core.processor.prepared.findings)
+        binder = Binder(settings.tokens, core.metrics)
+        # Each call has a thread, so none waits behind a subscriber. They start only as they are needed.
+        server = grpc.server(
+            resources.enter_context(ThreadPoolExecutor(calls, "call")),
+            handlers=[binder.bind(service, servicer(core)) for service, servicer in _SERVICES.items()],
+            interceptors=[binder.gate],
+            options=[*_OPTIONS.items(), ("grpc.max_receive_message_length", limits.message_bytes)],
+            maximum_concurrent_rpcs=calls,
+        )
+        checks = _add_standard_services(server)
+        address = _bind(server, settings)
+        metrics = settings.metrics and resources.enter_context(core.metrics.served(settings.metrics, core.collect))
+        resources.callback(lambda: server.stop(_GRACE_SECONDS).wait())
+        resources.callback(core.drain)
+        resources.callback(checks.enter_graceful_shutdown)
+        server.start()
+        core.start()
+        facts = {"address": address, "metrics": metrics, "content_hash": core.processor.dictionary.content_hash}
+        log.info("serving", extra={**facts, "tls": settings.tls is not None, "tokens": len(settings.tokens)})
+        yield Running(core, address, metrics)
+        log.info("stopping")
+    log.info("stopped")
+
+
+def _add_standard_services(server: grpc.Server) -> health.HealthServicer:
+    checks, names = health.HealthServicer(), [service.full_name for service in _SERVICES]
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    for name in names:
+        checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    reflection.enable_server_reflection([*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
+    return checks
+
+
+def _bind(server: grpc.Server, settings: Settings) -> str:
+    host, _ = split_address(settings.listen)
+    try:
+        if (tls := settings.tls) is None:
+            return join_address(host, server.add_insecure_port(settings.listen))
+        credentials = grpc.ssl_server_credentials([(tls.key, tls.certificate)], tls.client_ca, bool(tls.client_ca))
+        return join_address(host, server.add_secure_port(settings.listen, credentials))
+    except RuntimeError:
+        raise MdbError(
+            f"cannot listen on {settings.listen}: the port is in use, or this machine lacks the address"
+        ) from None

@@ -1,0 +1,107 @@
+"""The `service` section of a configuration, with the files that it names read and checked."""
+
+import re
+import ssl
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from mdb.files import Files, decode_text
+from mdb.model.findings import MdbError
+from mdb.wire import DEFAULT_ADDRESS, is_loopback
+
+_TOKEN = re.compile(r"[!-~]{16,1024}")
+
+
+class Right(StrEnum):
+    READ = "read"
+    OPERATE = "operate"
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    user: str
+    secret: str = field(repr=False)
+    rights: frozenset[Right]
+
+
+@dataclass(frozen=True, slots=True)
+class Tls:
+    certificate: bytes
+    key: bytes = field(repr=False)
+    client_ca: bytes | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Limits:
+    message_bytes: int = 32 * 2**20
+    subscriptions: int = 256
+    replays: int = 16
+    queue_bytes: int = 64 * 2**20
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    listen: str
+    metrics: str | None
+    tls: Tls | None
+    tokens: tuple[Token, ...]
+    limits: Limits
+    latching: tuple[str, ...]
+    auto_acknowledge: tuple[str, ...]
+    command_framer: str | None
+    table_framer: str | None
+
+
+def read_settings(section: Mapping[str, Any], *, insecure: bool = False) -> Settings:
+    """`section` has passed its schema. Unless `insecure`, an unprotected address beyond loopback is refused."""
+    limits = {re.sub("[A-Z]", r"_\g<0>", key).lower(): int(value) for key, value in section.get("limits", {}).items()}
+    settings = Settings(
+        listen=section.get("listen", DEFAULT_ADDRESS),
+        metrics=section.get("metrics"),
+        tls=_read_tls(section["tls"]) if "tls" in section else None,
+        tokens=tuple(map(_read_token, section.get("tokens", ()))),
+        limits=Limits(**limits),
+        latching=tuple(section.get("alarms", {}).get("latching", ())),
+        auto_acknowledge=tuple(section.get("alarms", {}).get("autoAcknowledge", ())),
+        command_framer=section.get("commandFramer"),
+        table_framer=section.get("tableFramer"),
+    )
+    if len({token.secret for token in settings.tokens}) < len(settings.tokens):
+        raise MdbError("two entries of service.tokens hold the same token, so their users cannot be told apart")
+    protected = settings.tls is not None and bool(settings.tokens or settings.tls.client_ca)
+    if not is_loopback(settings.listen) and not protected and not insecure:
+        raise MdbError(
+            f"{settings.listen} is not a loopback address: listening there needs service.tls, with service.tokens or "
+            "service.tls.clientCa, or else --insecure"
+        )
+    if settings.metrics is not None and not is_loopback(settings.metrics) and not insecure:
+        raise MdbError(f"{settings.metrics} is not a loopback address, and metrics are open to all: add --insecure")
+    return settings
+
+
+def _read_token(entry: Mapping[str, Any]) -> Token:
+    path = str(entry["file"])
+    secret = decode_text(Files().read(path), path).strip()
+    if not _TOKEN.fullmatch(secret):
+        raise MdbError(f"{path}: a token is one word of 16 to 1,024 ASCII characters; `openssl rand -hex 32` makes one")
+    return Token(entry["name"], secret, frozenset(map(Right, entry["rights"])))
+
+
+def _read_tls(entry: Mapping[str, Any]) -> Tls:
+    certificate, key, client_ca = entry["certificate"], entry["key"], entry.get("clientCa")
+    read = Files().read
+    tls = Tls(read(certificate), read(key), client_ca and read(client_ca))
+    # gRPC would only say that it cannot bind the port.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except ssl.SSLError as error:
+        raise MdbError(f"{certificate}, {key}: not a certificate and its unencrypted key in PEM: {error}") from None
+    try:
+        if client_ca:
+            context.load_verify_locations(client_ca)
+    except ssl.SSLError as error:
+        raise MdbError(f"{client_ca}: not certificates in PEM: {error}") from None
+    return tls
