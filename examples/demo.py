@@ -44,7 +44,7 @@ def server(dictionary: Path, archive: Path) -> Iterator[str]:
 def receive_the_pass(client: Client, address: str) -> None:
     with client.subscribe(["battery_voltage"], timeout=300) as updates:
         mdb("publish", EXAMPLES / "pass.bin", "--server", address)
-        sent = next(each.packets for each in client.statistics().containers if each.name.endswith("Power"))
+        sent = len(client.packets(containers="Power"))
         readings = []
         while len(readings) < sent:
             readings += next(updates).values

@@ -1,6 +1,5 @@
 """Values from a server, as lines for people or for programs."""
 
-import json
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -48,7 +47,9 @@ def as_json(value: Any) -> Any:
 
 
 def print_json_lines(items: Iterable[Any]) -> None:
-    print("".join(f"{json.dumps(as_json(item))}\n" for item in items), end="", flush=True)
+    from mdb.output.json_values import json_text
+
+    print("".join(f"{json_text(as_json(item))}\n" for item in items), end="", flush=True)
 
 
 def print_readings(readings: Iterable["Reading"], format: LineFormat, units: dict[str, str]) -> None:

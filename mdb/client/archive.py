@@ -20,7 +20,7 @@ class Range(TypedDict, total=False):
     start: When | None  # by generation time, inclusive
     stop: When | None  # exclusive
     streams: Names
-    containers: Names  # with their inheritors
+    containers: Names  # and those that inherit from or include them
     reverse: bool
 
 

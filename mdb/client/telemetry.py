@@ -89,7 +89,7 @@ class TelemetryMethods:
     def subscribe_packets(
         self, containers: Names = (), *, streams: Names = (), timeout: float | None = None
     ) -> Opening[PacketUpdate]:
-        """Raw packets of these containers and of their inheritors, as they arrive."""
+        """Raw packets of these containers, or of any that inherit from or include them, as they arrive."""
 
         def convert(response: pb.SubscribePacketsResponse) -> PacketUpdate:
             return PacketUpdate(list(map(packet_of, response.packets)), response.missed_packets)

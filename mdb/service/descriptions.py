@@ -86,7 +86,9 @@ def container_message(container: Container, dictionary: Dictionary) -> pb.Contai
 def container_graph(name: str, dictionary: Dictionary) -> Iterator[pb.Edge]:
     graph, node = dictionary.graph, ("container", name)
     needs = graph.out_edges([node, *sorted(nx.descendants(graph, node))], keys=True)
-    inheritors = (dictionary.database.containers[each] for each in dictionary.with_inheritors([name])[1:])
+    inheritors = list(dictionary.children[name])
+    for inheritor in inheritors:
+        inheritors.extend(dictionary.children[inheritor.name])
     inherited = ((("container", each.name), ("container", each.base or ""), Relation.INHERITS) for each in inheritors)
     for source, target, relation in dict.fromkeys([*needs, *inherited]):
         ends = [pb.Node(kind=kind, name=item) for kind, item in (source, target)]

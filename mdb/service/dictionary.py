@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
 
 import networkx as nx
 
+from mdb.archive.relevance import Relevance
 from mdb.decode.decoder import Decoder
 from mdb.encode.commands import Commands
 from mdb.encode.tables import Tables
@@ -30,6 +30,7 @@ class Dictionary:
         self.content_hash = content_hash(database)
         self.load_time = now()
         self.children = database.children()
+        self._relevance = Relevance(database)
         self.alarmed = frozenset(name for name, each in database.parameters.items() if _has_limits(each.type))
         self.expires = has_rates(database)
         periodic = (algorithm for algorithm in database.algorithms.values() if algorithm.triggers.periods)
@@ -41,11 +42,9 @@ class Dictionary:
     def graph(self) -> nx.MultiDiGraph[Node]:
         return build_graph(self.database)
 
-    def with_inheritors(self, containers: Iterable[str]) -> list[str]:
-        names = [find(self.database.containers, name, "container").name for name in dict.fromkeys(containers)]
-        for name in names:
-            names.extend(child.name for child in self.children[name])
-        return list(dict.fromkeys(names))
+    def holding(self, container: str) -> set[str]:
+        """The deepest containers of the packets that a client means by this name."""
+        return self._relevance.holding([find(self.database.containers, container, "container").name])
 
 
 def _decoder(database: Database, root: str | None, only: frozenset[str] | None, monitor: bool) -> Decoder:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -92,8 +93,16 @@ def running(
     log.info("stopped")
 
 
+class _Health(health.HealthServicer):  # type: ignore[misc]
+    def List(self, request: object, context: grpc.ServicerContext) -> Any:
+        """The library declares this method, and leaves it out."""
+        names = ["", *(service.full_name for service in _SERVICES)]
+        statuses = {name: self.Check(health_pb2.HealthCheckRequest(service=name), context) for name in names}
+        return health_pb2.HealthListResponse(statuses=statuses)
+
+
 def _add_standard_services(server: grpc.Server) -> health.HealthServicer:
-    checks, names = health.HealthServicer(), [service.full_name for service in _SERVICES]
+    checks, names = _Health(), [service.full_name for service in _SERVICES]
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     for name in names:
         checks.set(name, health_pb2.HealthCheckResponse.SERVING)

@@ -90,7 +90,7 @@ class PacketSubscriber:
         containers: set[str] = set()
         for name in self._names:
             with contextlib.suppress(UnknownNameError):
-                containers.update(dictionary.with_inheritors([name]))
+                containers.update(dictionary.holding(name))
         self._containers = containers if self._names else None
 
     def offer(self, stream: str, delivery: Delivery) -> None:

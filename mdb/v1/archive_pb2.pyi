@@ -70,7 +70,7 @@ class PacketRange(_message.Message):
 
     @_builtins.property
     def containers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Packets of these containers and of their inheritors. Empty means every packet."""
+        """Packets of these containers, of their inheritors, and of those that include them. Empty means every packet."""
 
     def __init__(
         self,

@@ -474,7 +474,7 @@ class SubscribePacketsRequest(_message.Message):
     STREAMS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def containers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Packets of these containers and of their inheritors. Empty means every packet."""
+        """Packets of these containers, of their inheritors, and of those that include them. Empty means every packet."""
 
     @_builtins.property
     def streams(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

@@ -27,6 +27,7 @@ def test_raw_packets(kestrel, the_pass):
     assert [packet.data for packet in client.packets(reverse=True, limit=3)] == the_pass[:-4:-1]
     (root,) = (each.name for each in client.containers() if each.abstract)
     assert len(client.packets(containers=root, **MINUTE)) == 30 + 12 + 1
+    assert len(client.packets(containers="Power", **MINUTE)) == 30
     first = client.packets(limit=1)[0]
     assert (first.stream, first.generation_time) == ("tm", parse_time("2026-03-14T09:30:00Z"))
     assert client.packets(start="+12000-01-01") == []

@@ -73,9 +73,9 @@ def test_limits_are_stated_and_kept_and_a_closed_call_frees_its_place(client):
     assert (limits.message_bytes, limits.subscriptions, limits.replays) == (1_100_000, 4, 1)
     with refused("RESOURCE_EXHAUSTED"):
         client.decode([bytes(1_100_001)])
-    with client.subscribe(), client.subscribe(), client.subscribe_alarms(), client.subscribe_packets():
-        with refused("RESOURCE_EXHAUSTED", "4 subscriptions"):
-            client.subscribe()
+    full = refused("RESOURCE_EXHAUSTED", "4 subscriptions")
+    with client.subscribe(), client.subscribe(), client.subscribe_alarms(), client.subscribe_packets(), full:
+        client.subscribe()
     with client.replay(paused=True):
         for call in (client.replay, client.history, lambda: client.samples("heat")):
             with refused("RESOURCE_EXHAUSTED", "1 replays"):

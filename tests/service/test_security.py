@@ -83,8 +83,7 @@ def test_every_method_needs_its_right(guarded, method):
         for authorization in ("", "Bearer", f"Bearer {'c' * 19}", f"Basic {TOKENS['chief']}"):
             assert outcome(connection, method, authorization) == "UNAUTHENTICATED"
         assert outcome(connection, method, f"Bearer {TOKENS[wrong]}") == "PERMISSION_DENIED"
-        allowed = {"OK", "NOT_FOUND", "INVALID_ARGUMENT", *(["UNIMPLEMENTED"] if "grpc." in method.full_name else [])}
-        assert outcome(connection, method, f"Bearer {TOKENS[right]}") in allowed
+        assert outcome(connection, method, f"Bearer {TOKENS[right]}") in {"OK", "NOT_FOUND", "INVALID_ARGUMENT"}
 
 
 def test_who_acted_is_recorded_and_no_token_is_logged(guarded, secrets, cli):

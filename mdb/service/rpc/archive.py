@@ -149,13 +149,13 @@ class ArchiveService:
         return Query(self._selection(asked.range, limit), database, asked.root or None, list(parameters) or None)
 
     def _archived_containers(self, names: Sequence[str]) -> list[str]:
-        """With their inheritors. A name that only an earlier dictionary had is left for the archive to find."""
+        """A name that only an earlier dictionary had is left for the archive to find."""
         archived = {label.container for label in self._archive.labels().values()}
         containers = []
         for name in names:
             family = [name]
             with contextlib.suppress(UnknownNameError):
-                family = [each for each in self._core.processor.dictionary.with_inheritors([name]) if each in archived]
+                family = sorted(self._core.processor.dictionary.holding(name) & archived)
             containers += family
         return containers
 

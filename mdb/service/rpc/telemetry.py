@@ -110,7 +110,8 @@ class TelemetryService:
     @needs(Right.READ)
     def subscribe_packets(self, request: pb.SubscribePacketsRequest, call: Call) -> Iterator[bytes]:
         streams = self._processor.stream_names(request.streams)
-        self._processor.dictionary.with_inheritors(request.containers)  # refuses a name that is unknown
+        for name in request.containers:
+            self._processor.dictionary.holding(name)  # refuses one that is unknown
         subscriber = PacketSubscriber(self._feed("packets", call), streams, list(request.containers))
         with self._core.subscribers.hold(subscriber, call.caller.user):
             with self._processor.lock:
