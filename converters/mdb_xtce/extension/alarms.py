@@ -4,15 +4,16 @@ import math
 from dataclasses import replace
 
 from mdb.model.alarms import Alarm, ConditionRule, ContextAlarm, Interval, Level, RangeRule, ValueRule
-from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Holds, Undecidable
-from mdb.model.expressions import Expression, Literal, ParameterRef
+from mdb.model.conditions import AllOf, AnyOf, Condition, Holds, Undecidable
+from mdb.model.expressions import Literal, ParameterRef
 from mdb.model.traversal import nodes
 from mdb.model.types import BooleanType, DataType, EnumeratedType, FloatType, IntegerType, ScalarType, StringType
-from mdb_xtce.extension.arithmetic import Op, Unsayable, truth_of
-from mdb_xtce.extension.conditions import Conditions, Test, joined, truth_type
+from mdb_xtce.extension.arithmetic import Op, Unsayable
+from mdb_xtce.extension.conditions import Conditions, Test, joined
 from mdb_xtce.extension.conversions import Conversions
 from mdb_xtce.extension.helpers import Draft
-from mdb_xtce.extension.meanings import Field, Meanings, operation
+from mdb_xtce.extension.logic import operation
+from mdb_xtce.extension.meanings import Field, Meanings
 from mdb_xtce.extension.notes import clean
 
 
@@ -64,19 +65,11 @@ class Alarms:
         try:
             truth = self._meanings.truth(when, self._field, latest=True)
             self._conversions.note_history(self._field, truth)
-            return Conditions(self._meanings, self._draft, self._computed).test(truth)
+            return Conditions(self._meanings, self._draft, self._field).test(truth)
         except Unsayable:
             if when is None or any(nodes(when, (Holds, Undecidable))):
                 raise
             return when
-
-    def _computed(self, truth: Expression) -> Test:
-        term = truth_of(self._conversions.algorithm(truth))
-        triggers = self._draft.triggers(self._field, term.expression)
-        summary = f"1 where a limit of {self._field.parameter.short_name} applies"
-        name = self._draft.add(self._field, "test", truth_type(term), summary)
-        self._draft.compute(name, term.expression, triggers)
-        return Comparison(ParameterRef(name), Op.EQUAL, 1)
 
     def _split(self, alarm: Alarm, standard: ScalarType) -> list[tuple[Test, Alarm]]:
         """An alarm for each value that needs one of its own, and last the one for all others."""

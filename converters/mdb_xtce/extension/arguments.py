@@ -21,7 +21,7 @@ from mdb.model.types import (
 )
 from mdb_xtce.extension.alarms import finite_ends
 from mdb_xtce.extension.arithmetic import Op, Term, translate
-from mdb_xtce.extension.meanings import operation
+from mdb_xtce.extension.logic import operation
 from mdb_xtce.extension.notes import clean_units, lower_notes, own, restore_notes
 from mdb_xtce.extension.readings import (
     LONGS,

@@ -6,7 +6,7 @@ a helper, and arithmetic goes into the calibrator of a helper that reads the sam
 
 import math
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from operator import eq, ge, gt, le, lt, ne
 
@@ -18,7 +18,8 @@ from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import FloatType, IntegerType, ScalarType, StringType
 from mdb_xtce.extension.arithmetic import COMPARISONS, EXACT, Op, Term, Unsayable, translate, truth_of
 from mdb_xtce.extension.helpers import Draft
-from mdb_xtce.extension.meanings import NONE, Field, Meanings, operation
+from mdb_xtce.extension.logic import operation, unguarded
+from mdb_xtce.extension.meanings import Field, Meanings
 from mdb_xtce.extension.notes import clean
 from mdb_xtce.extension.readings import LONGS, is_simple_integer, plain_integer, raw_term
 
@@ -39,17 +40,14 @@ def joined(kind: type[AllOf] | type[AnyOf], tests: Iterable[Test]) -> Test:
     return kind(tuple(parts)) if len(parts) > 1 else next(iter(parts), not decisive)
 
 
-def truth_type(truth: Term) -> ScalarType:
-    return FloatType(bits=64) if truth.partial else IntegerType(signed=False)  # Yamcs makes 0 of an integer's NaN
-
-
 class Conditions:
-    """Builds a test for the point that the draft has reached. `afterwards` is for limits, which see everything."""
+    """Builds a test for the point that the draft has reached, or for the limits of the field `monitored`.
 
-    def __init__(
-        self, meanings: Meanings, draft: Draft, afterwards: Callable[[Expression], Test] | None = None
-    ) -> None:
-        self._meanings, self._draft, self._afterwards = meanings, draft, afterwards
+    Limits are checked once the packet is read, but before its algorithms run.
+    """
+
+    def __init__(self, meanings: Meanings, draft: Draft, monitored: Field | None = None) -> None:
+        self._meanings, self._draft, self._monitored = meanings, draft, monitored
         self._steps = 0
 
     def test(self, truth: Expression, holds: bool = True) -> Test:
@@ -69,7 +67,7 @@ class Conditions:
                 cases = (self._both(branch, holds, test, chosen) for chosen, branch in pairs)
                 return joined(AnyOf, cases)
         guards: list[Expression] = []
-        bare = _unguarded(truth, guards)
+        bare = unguarded(truth, guards)
         return joined(AllOf, [*map(self.test, guards), self._atom(bare, holds)])
 
     def _both(self, branch: Expression, holds: bool, test: Expression, chosen: bool) -> Test:
@@ -102,19 +100,17 @@ class Conditions:
         direct = self._comparison(left, operator if holds else _OPPOSITE[operator], right)
         if direct is not None:
             return direct
-        try:
-            expanded = rewrite(truth, self._defined)
-            return self._probe(truth, holds) if expanded is truth else self.test(expanded, holds)
-        except Unsayable:
-            if self._afterwards is None:
-                raise
-            return self._afterwards(truth if holds else operation(Op.NOT, truth))
+        expanded = rewrite(truth, self._defined)
+        return self._probe(truth, holds) if expanded is truth else self.test(expanded, holds)
 
     def _defined(self, part: object) -> object:
         if isinstance(part, History):
             raise Unsayable("it computes with history")
         if isinstance(part, ParameterRef) and part.calibrated:
-            return self._meanings.definition(self._meanings.field(part.parameter))
+            field = self._meanings.field(part.parameter)
+            if self._monitored and field.computed and field.member.condition is not None:
+                raise Unsayable("its value may be from an earlier packet")
+            return self._meanings.definition(field)
         return part
 
     def _comparison(self, left: Expression, operator: Op, right: Expression) -> Test | None:
@@ -144,8 +140,8 @@ class Conditions:
 
     def _only_unconverted(self, field: Field) -> bool:
         """Whether it lacks a value only where its `when` fails, which is tested beside each use."""
-        bare = _unguarded(self._meanings.definition(field), [])
-        guarded = self._afterwards is None and len(field.element.context_calibrators) == 1
+        bare = unguarded(self._meanings.definition(field), [])
+        guarded = not (self._monitored and field.member.condition) and len(field.element.context_calibrators) == 1
         return guarded and not translate(bare, self._meanings.term).partial
 
     def _with_integer(self, term: Term, operator: Op, number: float) -> Test | None:
@@ -159,8 +155,11 @@ class Conditions:
     def _visible(self, leaf: Expression) -> bool:
         if isinstance(leaf, ParameterRef) and not leaf.calibrated:
             return True
-        known = self._draft.immediate if self._afterwards is None else self._draft.holders
-        return isinstance(leaf, ParameterRef | History) and leaf.parameter in known
+        if not isinstance(leaf, ParameterRef | History) or leaf.parameter not in self._draft.holders:
+            return False
+        field, monitored = self._meanings.field(leaf.parameter), self._monitored
+        settled = monitored is not None and (field is monitored or field.record != monitored.record)
+        return settled or field.name in self._draft.immediate
 
     def bound(self, leaf: Expression) -> ParameterRef:
         """The parameter of the standard form that has a leaf's value."""
@@ -197,6 +196,9 @@ class Conditions:
             if term.partial or term.low != term.high:
                 raise Unsayable("it is arithmetic on constants alone")
             return bool(term.low) is holds
+        fields = {self._meanings.field(leaf.parameter) for leaf in leaves}
+        if self._monitored and len(fields) > 1 and any(field.member.condition for field in fields):
+            raise Unsayable("its values may be from different packets")
         name = self._meanings.once(("probe", truth), lambda: self._new_probe(truth, leaves))
         return Comparison(ParameterRef(name), Op.EQUAL, int(holds))
 
@@ -211,20 +213,10 @@ class Conditions:
         by_leaf = dict(zip(leaves, parts, strict=True))
         inside = rewrite(truth, lambda part: by_leaf[part] if isinstance(part, ParameterRef) else part)
         term = truth_of(translate(inside, lambda leaf: raw_term(leaf, encoding)))
-        data_type = replace(truth_type(term), encoding=encoding, calibrator=Formula(term.expression))
+        number = FloatType(bits=64) if term.partial else IntegerType(signed=False)  # Yamcs makes 0 of an integer's NaN
+        data_type = replace(number, encoding=encoding, calibrator=Formula(term.expression))
         summary = f"1 where a condition on {fields[0].parameter.short_name} holds"
         return self.read(fields, "test", data_type, summary, position)
-
-
-def _unguarded(expression: Expression, guards: list[Expression]) -> Expression:
-    """Takes out the tests for absent fields, wherever a failed one fails the whole."""
-    match expression:
-        case Operation(Op.IF, (guard, value, otherwise)) if otherwise == NONE:
-            guards.append(guard)
-            return _unguarded(value, guards)
-        case Operation(operator, operands) if operator not in (Op.IF, Op.AND, Op.OR):
-            return Operation(operator, tuple(_unguarded(operand, guards) for operand in operands))
-    return expression
 
 
 def _span(places: list[tuple[Encoding | None, int]]) -> tuple[Encoding | None, int, list[Expression]]:

@@ -33,7 +33,8 @@ from mdb.model.types import (
 from mdb_xtce.extension.arithmetic import COMPARISONS, EXACT, NOT_A_NUMBER, Leaf, Op, Term, Unsayable, translate
 from mdb_xtce.extension.conditions import Conditions
 from mdb_xtce.extension.helpers import CARRIER, Draft
-from mdb_xtce.extension.meanings import NO_VALUE, NONE, Field, Meanings, choice
+from mdb_xtce.extension.logic import NONE, choice
+from mdb_xtce.extension.meanings import NO_VALUE, Field, Meanings
 from mdb_xtce.extension.notes import clean
 from mdb_xtce.extension.polynomials import as_polynomial
 from mdb_xtce.extension.readings import (
@@ -139,7 +140,7 @@ class Conversions:
             raise Unsayable("the field is left out")
         if expression == NONE:
             raise Unsayable("its equation has a fault, or never gives a value")
-        term = self.algorithm(expression)
+        term = self._algorithm(expression)
         result: ScalarType = _number_type(field.element, [term])
         if isinstance(field.element, EnumeratedType):
             if term.partial:
@@ -156,7 +157,7 @@ class Conversions:
             draft.types[field.name] = result
         self.note_history(field, expression)
 
-    def algorithm(self, expression: Expression) -> Term:
+    def _algorithm(self, expression: Expression) -> Term:
         def leaf(reference: Leaf) -> Term:
             term = self._meanings.term(reference)
             if isinstance(reference, History) or getattr(reference, "calibrated", False):

@@ -28,10 +28,10 @@ from mdb.model.sizes import fixed_bits, fixed_count
 from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import AbsoluteTimeType, ArrayType, EnumeratedType, Parameter, ScalarType, StringType
 from mdb_xtce.extension.arithmetic import Leaf, Op, Term, Unsayable, translate
+from mdb_xtce.extension.logic import FALSE, NONE, TRUE, choice, every, negation, operation, settled, some
 from mdb_xtce.extension.pythonic import as_python
 from mdb_xtce.extension.readings import WHOLE_SECONDS, Reading, raw_term, reading_of
 
-NONE, TRUE, FALSE = Literal(None), Literal(True), Literal(False)
 NO_VALUE = Formula(NONE)
 _MAX_ELEMENTS = 256  # each needs a parameter of its own
 _MAX_STEPS = 20_000  # for one expression, with all that it draws in
@@ -39,7 +39,7 @@ _MAX_STEPS = 20_000  # for one expression, with all that it draws in
 ResultT = TypeVar("ResultT")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     """A record's entry or derivation."""
 
@@ -74,28 +74,6 @@ class Field:
         if path[-1:] == (WHOLE_SECONDS.name,) and isinstance(encoding, SecondsEncoding):
             reading = Reading(IntegerEncoding(bits=encoding.whole_bits))
         return reading, start + reading.shift
-
-
-def operation(operator: Op, *operands: Expression) -> Operation:
-    return Operation(operator, operands)
-
-
-def every(*truths: Expression) -> Expression:
-    kept = tuple(truth for truth in truths if truth != TRUE)
-    return FALSE if kept[:1] == (FALSE,) else Operation(Op.AND, kept) if len(kept) > 1 else kept[0] if kept else TRUE
-
-
-def some(*truths: Expression) -> Expression:
-    kept = tuple(truth for truth in truths if truth != FALSE)
-    return TRUE if kept[:1] == (TRUE,) else Operation(Op.OR, kept) if len(kept) > 1 else kept[0] if kept else FALSE
-
-
-def negation(truth: Expression) -> Expression:
-    return Literal(not truth.value) if isinstance(truth, Literal) else operation(Op.NOT, truth)
-
-
-def choice(truth: Expression, value: Expression, otherwise: Expression) -> Expression:
-    return value if truth == TRUE else otherwise if truth == FALSE else operation(Op.IF, truth, value, otherwise)
 
 
 def expression_of(source: Condition | Calibrator | None) -> Expression:
@@ -146,7 +124,7 @@ class Meanings:
         """With `latest`, an absent field has the value that it had last."""
         if condition is None:
             return TRUE
-        return _bounded(_Speller(self, owner, latest=latest).truth(expression_of(condition)))
+        return _bounded(settled(_bounded(_Speller(self, owner, latest=latest).truth(expression_of(condition)))))
 
     def presence(self, field: Field) -> Expression:
         return self.once(("presence", field.name), lambda: self.truth(field.member.condition, field))
@@ -252,6 +230,9 @@ class _Speller:
     def _equal(self, left: Expression, right: Expression) -> Expression:
         if isinstance(left, Literal):
             left, right = right, left
+        asked = self._latest and right == NONE and isinstance(left, ParameterRef) and left.parameter
+        if asked and self._meanings.field(asked).member.condition is not None:
+            raise Unsayable("it asks whether a field ever had a value")
         (has_left, a), (has_right, b) = self._parts(left), self._parts(right)
         neither = FALSE if TRUE in (has_left, has_right) else every(negation(has_left), negation(has_right))
         if FALSE in (has_left, has_right):
@@ -309,7 +290,10 @@ class _Speller:
             return present, self._raw(field, index)
         if isinstance(field.element, AbsoluteTimeType):
             raise Unsayable("it computes with a date")
-        if field.element.calibrator == NO_VALUE and not self._latest:
+        lingers = self._latest and field is not self._owner and field.member.condition is not None
+        if lingers and isinstance(field.member, Derivation):
+            raise Unsayable(f"it uses the last value of {field.parameter.short_name}")
+        if field.element.calibrator == NO_VALUE and not lingers:
             whens = (meanings.truth(context.when, field) for context in field.element.context_calibrators)
             present = every(present, some(*whens))
         if index is not None or isinstance(field.element, EnumeratedType):

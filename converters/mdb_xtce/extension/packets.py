@@ -6,7 +6,7 @@ from mdb.model.conditions import Holds, Undecidable
 from mdb.model.containers import Container, Derivation, FaultyEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.traversal import nodes
-from mdb.model.types import DataType, Parameter, ScalarType
+from mdb.model.types import AbsoluteTimeType, DataType, Parameter, ScalarType
 from mdb_xtce.extension.alarms import Alarms
 from mdb_xtce.extension.arithmetic import Unsayable
 from mdb_xtce.extension.conditions import Conditions, Test
@@ -78,7 +78,9 @@ def _say(meanings: Meanings, draft: Draft) -> None:
         if isinstance(standard, ScalarType):
             element = field.element
             standard = replace(standard, alarm=None, context_alarms=(), annotations=own(element.annotations))
-            standard = replace(standard, units=clean_units(element.units)) if element.units else standard
+            standard = replace(
+                standard, units=() if isinstance(standard, AbsoluteTimeType) else clean_units(element.units)
+            )
         draft.types[name] = Alarms(meanings, draft, conversions, field).added_to(standard)
 
 

@@ -1,0 +1,72 @@
+"""Truths that can also have no value. `x if present else None` guards the use of a field that may be absent."""
+
+from mdb.model.expressions import Expression, Literal, Operation
+from mdb_xtce.extension.arithmetic import Op
+
+NONE, TRUE, FALSE = Literal(None), Literal(True), Literal(False)
+
+
+def operation(operator: Op, *operands: Expression) -> Operation:
+    return Operation(operator, operands)
+
+
+def every(*truths: Expression) -> Expression:
+    kept = tuple(truth for truth in truths if truth != TRUE)
+    return FALSE if kept[:1] == (FALSE,) else Operation(Op.AND, kept) if len(kept) > 1 else kept[0] if kept else TRUE
+
+
+def some(*truths: Expression) -> Expression:
+    kept = tuple(truth for truth in truths if truth != FALSE)
+    return TRUE if kept[:1] == (TRUE,) else Operation(Op.OR, kept) if len(kept) > 1 else kept[0] if kept else FALSE
+
+
+def negation(truth: Expression) -> Expression:
+    return Literal(not truth.value) if isinstance(truth, Literal) else operation(Op.NOT, truth)
+
+
+def choice(truth: Expression, value: Expression, otherwise: Expression) -> Expression:
+    return value if truth == TRUE else otherwise if truth == FALSE else operation(Op.IF, truth, value, otherwise)
+
+
+def unguarded(expression: Expression, guards: list[Expression]) -> Expression:
+    """Takes out the tests for absent fields, wherever a failed one fails the whole."""
+    match expression:
+        case Operation(Op.IF, (guard, value, otherwise)) if otherwise == NONE:
+            guards.append(guard)
+            return unguarded(value, guards)
+        case Operation(operator, operands) if operator not in (Op.IF, Op.AND, Op.OR):
+            return Operation(operator, tuple(unguarded(operand, guards) for operand in operands))
+    return expression
+
+
+def settled(truth: Expression) -> Expression:
+    """False where an absent field would leave it with no value, which is how a `when` takes it."""
+    return _sides(truth)[0]
+
+
+def _sides(truth: Expression) -> tuple[Expression, Expression, bool]:
+    """When it is true, when it is false, and whether it is always one of these."""
+    match truth:
+        case Literal(None):
+            return FALSE, FALSE, False
+        case Operation(Op.NOT | Op.BOOL as operator, (operand,)):
+            true, false, total = _sides(operand)
+            return (false, true, total) if operator is Op.NOT else (true, false, total)
+        case Operation(Op.AND | Op.OR as operator, operands):
+            order = 1 if operator is Op.AND else -1
+            passed, reached, stops, all_total = list[Expression](), list[Expression](), list[Expression](), True
+            for true, false, total in map(_sides, operands):
+                goes_on, stop = (true, false)[::order]
+                stops.append(every(*reached, stop))
+                passed.append(goes_on)
+                reached += [] if total else [goes_on]
+                all_total &= total
+            true, false = (every(*passed), some(*stops))[::order]
+            return true, false, all_total
+        case Operation(Op.IF, operands):
+            (chosen, other, _), (a, not_a, _), (b, not_b, _) = parts = [_sides(operand) for operand in operands]
+            true, false = some(every(chosen, a), every(other, b)), some(every(chosen, not_a), every(other, not_b))
+            return true, false, all(part[2] for part in parts)
+    guards: list[Expression] = []
+    bare, present = unguarded(truth, guards), [settled(guard) for guard in guards]
+    return every(*present, bare), every(*present, negation(bare)), not guards

@@ -1,0 +1,73 @@
+"""Exporting, editing and comparing, for the tests of conversion."""
+
+import functools
+import math
+from collections import defaultdict
+
+from lxml import etree
+
+import mdb
+from mdb.loading import load_origin
+from mdb.model.database import Origin
+from mdb_xtce.schema import schema_document
+from mdb_xtce.vocabulary import EXTENSION, NAMESPACES
+
+XTCE = {"x": NAMESPACES["1.2"]}
+
+
+@functools.cache
+def official_schema(version):
+    return etree.XMLSchema(schema_document(version))
+
+
+def export(database, version="1.2"):
+    """Every file must pass the official schema, and the writer must have been able to hold all that it was given."""
+    written = mdb.convert(database, "xtce", version)
+    official_schema(version).assertValid(etree.fromstring(written.content, etree.XMLParser(huge_tree=True)))
+    assert [str(finding) for finding in written.findings if finding.code.startswith("xtce-")] == []
+    return written
+
+
+def read(content):
+    data = content if isinstance(content, bytes) else etree.tostring(content)
+    return load_origin(Origin(files={"mission.xml": data}))
+
+
+def remainders(root):
+    return root.xpath(f"//*[local-name() = 'AncillaryData'][starts-with(@name, '{EXTENSION}')]")
+
+
+def as_others_read(content):
+    """What a tool that knows only standard XTCE makes of a file."""
+    root = etree.fromstring(content, etree.XMLParser(huge_tree=True))
+    for data in remainders(root):
+        data.getparent().remove(data)
+    return read(root)
+
+
+def codes(findings):
+    return sorted({(finding.code, finding.item.rpartition("/")[2]) for finding in findings})
+
+
+def missed(findings):
+    """The codes of the findings about each item."""
+    by_item = defaultdict(set)
+    for finding in findings:
+        by_item[finding.item].add(finding.code.removeprefix("to-xtce-"))
+    return by_item
+
+
+def decoded(database, packets, root=None):
+    decoder = mdb.Decoder(database, root=root)
+    return [{value.name: value for value in decoder.decode(packet).values} for packet in packets]
+
+
+def same(want, got):
+    """Where there is no value, XTCE's arithmetic gives NaN or infinity."""
+    if isinstance(want, list):
+        return isinstance(got, list) and len(want) == len(got) and all(map(same, want, got))
+    if want is None or (isinstance(want, float) and not math.isfinite(want)):
+        return got in (None, "NaN", "Infinity", "-Infinity") or (isinstance(got, float) and not math.isfinite(got))
+    if isinstance(want, int | float) and isinstance(got, int | float) and float in (type(want), type(got)):
+        return math.isclose(want, got, rel_tol=1e-9, abs_tol=1e-12)
+    return want == got
