@@ -1,5 +1,6 @@
 import gzip
 import io
+import resource
 import shutil
 import tarfile
 import zipfile
@@ -115,3 +116,17 @@ def test_bad_paths(paths, cause):
 
 def test_load_takes_every_option():
     assert set(signature(mdb.load).parameters) == {"paths", *(field.name for field in fields(LoadOptions))}
+
+
+def test_a_file_with_no_end_is_refused_under_a_cap(run_mdb):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+
+    assert "file size limit" in run_mdb("info", "-d", "/dev/zero", code=1, preexec_fn=cap).stderr
+
+
+def test_many_files_are_refused_past_the_dictionary_size_limit(examples, monkeypatch):
+    monkeypatch.setattr("mdb.files.MAX_DICTIONARY_BYTES", 3000)
+    with pytest.raises(mdb.MdbError, match="dictionary size limit"):
+        mdb.load(examples / "dictionary")
