@@ -19,7 +19,7 @@ from pyarrow import fs
 from mdb.archive.decoding import Decoded
 from mdb.archive.records import Span
 from mdb.archive.sealed import day_name
-from mdb.archive.storage import address_of, file_system
+from mdb.archive.storage import address_of, file_system, shown
 from mdb.decode.results import Batch, Status
 from mdb.model.findings import MdbError
 from mdb.output.parquet_files import parquet_options, storable
@@ -48,7 +48,7 @@ class DataSet:
             if _JOB in paths:
                 self._check_same_job(identity, span)
             elif any(not _OURS.fullmatch(posixpath.basename(path)) for path in paths):
-                raise MdbError(f"{self.address}: not empty, and not made by reprocessing; name a new folder")
+                raise MdbError(f"{shown(self.address)}: not empty, and not made by reprocessing; name a new folder")
             self._write(_JOB, json.dumps({**identity, "start": span.low.time, "stop": span.high.time}, indent=1))
             if _SUCCESS in paths:
                 self._system.delete_file(f"{self._folder}/{_SUCCESS}")
@@ -96,12 +96,14 @@ class DataSet:
     def _check_same_job(self, identity: Mapping[str, object], span: Span) -> None:
         earlier = self._read(_JOB)
         if not {"start", "stop"} <= earlier.keys():
-            raise MdbError(f"{self.address}/{_JOB}: damaged; name a new folder")
+            raise MdbError(f"{shown(self.address)}/{_JOB}: damaged; name a new folder")
         if differing := [key for key, value in identity.items() if earlier.get(key) != value]:
-            raise MdbError(f"{self.address}: holds a result with another choice of {differing[0]}; name a new folder")
+            raise MdbError(
+                f"{shown(self.address)}: holds a result with another choice of {differing[0]}; name a new folder"
+            )
         if earlier["start"] < span.low.time or earlier["stop"] > span.high.time:
             raise MdbError(
-                f"{self.address}: holds a result for times outside this range, which would be lost; "
+                f"{shown(self.address)}: holds a result for times outside this range, which would be lost; "
                 "widen the range to cover them, or name a new folder"
             )
 
@@ -142,7 +144,7 @@ class DataSet:
         try:
             yield
         except OSError as error:
-            raise MdbError(f"{self.address}: cannot be written: {error}") from error
+            raise MdbError(f"{shown(self.address)}: cannot be written: {error}") from error
 
 
 def _note(task: str) -> str:

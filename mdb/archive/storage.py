@@ -16,6 +16,11 @@ def address_of(place: str | os.PathLike[str]) -> str:
     return place if isinstance(place, str) and _URI.match(place) else os.path.abspath(place)
 
 
+def shown(address: str) -> str:
+    """For messages, which end up in logs: without the keys that an address may hold."""
+    return re.sub(r"(?<=://).*@|\?.*", "", address) if _URI.match(address) else address
+
+
 def file_system(address: str) -> tuple[fs.FileSystem, str]:
     if re.search("[\ud800-\udfff]", address):
         raise MdbError(f"{address}: PyArrow's file systems take only names in UTF-8; rename it, or use a link to it")
@@ -24,5 +29,6 @@ def file_system(address: str) -> tuple[fs.FileSystem, str]:
     try:
         system, path = fs.FileSystem.from_uri(address)
     except (OSError, ImportError, pa.ArrowException) as error:
-        raise MdbError(f"{address}: not a storage address that PyArrow can use: {error}") from error
+        cause = str(error).replace(address, shown(address))
+        raise MdbError(f"{shown(address)}: not a storage address that PyArrow can use: {cause}") from None
     return system, path.rstrip("/")

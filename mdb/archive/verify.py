@@ -14,6 +14,7 @@ from mdb.archive.records import Key, Span, Stored
 from mdb.archive.sealed import SealedFile
 from mdb.loading import load_origin
 from mdb.model.findings import Finding, MdbError, Severity, Source
+from mdb.timecodes.scales import format_time
 
 _RESTORE = "restore it from a backup"
 
@@ -39,11 +40,15 @@ def verify(archive: Archive, progress: Callable[[int, int], None] = lambda done,
                     severity=Severity.ERROR,
                     source=Source(str(archive.folder / file.path)),
                     message=f"{fault}; it should hold {file.packets:,} packets",
-                    advice=f"{_RESTORE}, or give its packets up with `mdb archive remove`",
+                    advice=f"{_RESTORE}, or give up all packets of its times with `mdb archive remove {_range(file)}`",
                 )
             )
         progress(done := done + file.packets, total)
     return [*findings, *_unlisted_files(archive), *_unusable_dictionaries(archive)]
+
+
+def _range(file: SealedFile) -> str:
+    return f"--start {format_time(file.first.time)} --stop {format_time(file.last.time + 1)}"
 
 
 def _damaged_catalog(archive: Archive, fault: str) -> Finding:

@@ -183,6 +183,10 @@ def test_a_second_writer_and_damage_are_reported(run, add, sent, tmp_path):
     file.write_bytes(file.read_bytes()[:-9])
     report = json.loads(run("verify", "--format", "json", code=1).stdout)
     assert [(each["code"], each["file"]) for each in report["findings"]] == [("archive-damaged-file", str(file))]
+    assert file.name in run("query", code=1).stderr
+    advised = report["findings"][0]["advice"].split("`")[1].split()[3:]
+    assert "424 packets removed" in run("remove", *advised, "--yes").stderr
+    run("verify")
 
 
 def test_an_archive_of_format_1_is_read_and_written(run, tmp_path):

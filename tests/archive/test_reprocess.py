@@ -100,6 +100,7 @@ def test_a_range_may_grow_but_other_results_and_files_are_left_alone(archive, tm
         (Query(database=carrying()), output, "another choice of only"),
         (Query(database=edited(tmp_path, ('"0.5"', '"0.6"')), only=BOUNDED), output, "another choice of dictionary"),
         (bounded(), tmp_path, "not empty"),
+        (bounded(), "unknown://key:secret@bucket/out", "^unknown://bucket/out: not a storage address(?!.*secret)"),
         (bounded(), tmp_path / "\udcff", "only names in UTF-8"),
         (bounded(), archive.folder / "sealed" / "new", "inside the archive"),
     ]:
