@@ -1,4 +1,4 @@
-"""Framing and pre-processing, beside a bare read of the same file: python benchmarks/ingest.py"""
+"""Framing and pre-processing, beside a bare read of the same file: python -m benchmarks.ingest"""
 
 import binascii
 import struct

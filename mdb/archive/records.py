@@ -173,7 +173,8 @@ class Stored:
         return pa.DictionaryArray.from_arrays(chosen, pa.array(texts, pa.string()), mask=chosen == texts.get("", -1))
 
     def take(self, rows: slice | Integers | Mask) -> Stored:
-        return replace(self, **{name: np.ascontiguousarray(getattr(self, name)[rows]) for name in _COLUMNS})
+        columns = {name: np.ascontiguousarray(getattr(self, name)[rows]) for name in _COLUMNS}
+        return Stored(self.data, **columns, labels=self.labels)
 
     def where(self, kept: Mask) -> Stored:
         return self if kept.all() else self.take(kept)

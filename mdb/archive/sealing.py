@@ -145,7 +145,8 @@ class Sealer:
             new = new.take(slice(len(some), None))
 
     def _with_sealed(self, files: Sequence[SealedFile], new: Stored) -> Stored:
-        parts, labels = [], self._archive.labels()
+        parts: list[Stored] = []
+        labels = self._archive.labels()
         for file in files:
             reader = self._archive.open(file, labels)
             assert reader is not None, "only this writer replaces files"

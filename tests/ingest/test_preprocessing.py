@@ -174,7 +174,7 @@ def first_byte(arguments):
 """
 
 
-@pytest.mark.parametrize("name", ["mission_plugin:first_byte", "mission"])
+@pytest.mark.parametrize("name", ["mission_plugin:first_byte", "mission_plugin.py:first_byte", "mission"])
 def test_a_plugin_by_path_and_by_entry_point(preprocessor, tmp_path, monkeypatch, name):
     (tmp_path / "mission_plugin.py").write_text(PLUGIN)
     (tmp_path / "mission-1.dist-info").mkdir()

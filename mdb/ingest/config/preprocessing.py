@@ -1,5 +1,6 @@
 """The pre-processor and time correlation options, in Yamcs's spellings."""
 
+import os
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -52,6 +53,8 @@ def read_preprocessing(owner: Section, correlations: Mapping[str, CorrelationOpt
         if ":" not in name and name not in plugins.installed():
             advice = suggestion(kind, [*_KEYS, *plugins.installed()]) or f"use {', '.join(_KEYS)}, or a Python plug-in"
             notes.invalid(owner, CLASS, f"there is no pre-processor {name}", advice)
+        if name.rpartition(":")[0].endswith(".py"):
+            name = os.path.join(os.path.dirname(notes.path), name)
         return Preprocessing(kind=name, plugin_arguments=given)
     if CLASS not in owner and (homeless := given.keys() - _KEYS[kind]):
         notes.invalid(given, min(homeless), f"needs a {CLASS} beside {ARGUMENTS}", f"use one of {', '.join(_KEYS)}")

@@ -62,7 +62,7 @@ def list_packets(
     selection = _selection(chosen, aside, implausible=implausible, reverse=reverse, limit=limit)
     stored = Archive(archive)
     if aside:
-        rows = map(_aside_row, stored.aside(selection))
+        rows = (_aside_row(packet) for packet in stored.aside(selection))
     else:
         rows = (row for part in stored.packets(selection) for row in _rows(part))
     for row in rows:
