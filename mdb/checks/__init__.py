@@ -3,12 +3,21 @@
 from mdb.checks.commands import check_commands, check_tables
 from mdb.checks.comparisons import check_comparisons
 from mdb.checks.cycles import check_cycles
+from mdb.checks.decodability import check_decodability
 from mdb.checks.identification import check_identification
 from mdb.checks.types import check_types
 from mdb.model.database import Database
 from mdb.model.findings import Finding
 
-_CHECKS = (check_cycles, check_identification, check_types, check_comparisons, check_commands, check_tables)
+_CHECKS = (
+    check_cycles,
+    check_identification,
+    check_types,
+    check_comparisons,
+    check_commands,
+    check_tables,
+    check_decodability,
+)
 
 
 def check(database: Database) -> list[Finding]:

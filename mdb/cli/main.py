@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperArgument, TyperGroup
 
 import mdb
 from mdb.cli import commands
@@ -45,19 +45,24 @@ class _Subcommands(Mapping[str, Any]):
         command = group if isinstance(app.info.help, str) else next(iter(group.commands.values()))
         command.name = name
         for part in (group, *group.commands.values()):
-            _keep_examples_unwrapped(part)
+            _tidy_help(part)
         return command
 
 
-def _keep_examples_unwrapped(command: Any) -> None:
+def _tidy_help(command: Any) -> None:
+    """Keeps examples unwrapped, and Python's types out of the list of arguments."""
     command.help = re.sub(r"\n\n(?=Examples?:|  +\S)", "\n\n\b\n", command.help or "")
+    for parameter in command.params:
+        if isinstance(parameter, TyperArgument):
+            parameter.metavar = parameter.metavar and parameter.metavar.strip("[].")
+            parameter.display_type_rich = lambda ctx: ""  # type: ignore[method-assign]
 
 
 class _Main(TyperGroup):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.commands = _Subcommands()  # type: ignore[assignment]
-        _keep_examples_unwrapped(self)
+        _tidy_help(self)
 
 
 app = typer.Typer(

@@ -71,10 +71,12 @@ class InputOptions:
                     yield packets
             return
         from mdb.ingest.pipeline import Ingest
+        from mdb.ingest.splitters import Pcap
 
         ingest = Ingest(config, database, root=root)
-        # With no pre-processor, the time would be that of this run, which says nothing about the packet.
-        timed = config.stream(self.stream).preprocessing.kind != "none"
+        stream = config.stream(self.stream)
+        # With no pre-processor the time is that of reception, which only a capture records.
+        timed = stream.preprocessing.kind != "none" or isinstance(framing or stream.framing, Pcap)
         for path in paths:
             for processed in ingest.read(path, framing, self.stream):
                 report.add(processed)

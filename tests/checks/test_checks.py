@@ -210,3 +210,9 @@ def test_commands_and_tables():
     column = (Column(name="x", type=U8),)
     tables = [Table(name=f"t{size}", header=column, columns=column, size=size) for size in (1, 2)]
     assert found(tables=tables) == [("table-size", "t1")]
+
+
+def test_what_the_decoder_would_find_is_found_under_every_root():
+    types = {"a": U8, "mode": EnumeratedType(encoding=BYTE, labels=LABELS[:2], calibrator=Polynomial((0, 2)))}
+    roots = [Container(name=name.upper(), entries=(ParameterEntry(parameter=name),)) for name in types]
+    assert found(types, containers=roots) == [("decode-calibrator-unused", "mode")]

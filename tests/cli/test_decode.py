@@ -100,6 +100,11 @@ def test_a_configuration_gives_the_dictionary_and_the_generation_time(cli, examp
     (tmp_path / "bare.yaml").write_text(f"dictionary: {examples / 'dictionary'}\n")
     done = cli("decode", "--config", tmp_path / "bare.yaml", examples / "pass.bin", "--format", "jsonl")
     assert "generation_time" not in lines(done)[0]
+    file_header = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 147)
+    record = struct.pack("<4I", 1_700_000_000, 250_000, 27, 27) + (examples / "pass.bin").read_bytes()[:27]
+    (tmp_path / "p").write_bytes(file_header + record)
+    done = cli("decode", "--config", tmp_path / "bare.yaml", tmp_path / "p", "--framing", "pcap", "--format", "jsonl")
+    assert lines(done)[0]["generation_time"] == "2023-11-14T22:13:20.250Z"
 
 
 def test_refused_inputs_and_outputs(decode, examples, packets, tmp_path):

@@ -1,0 +1,17 @@
+"""What the decoder's compiler would find, so that a valid dictionary holds no surprise for `mdb decode`."""
+
+from collections.abc import Iterator
+
+from mdb.decode.compiler.build import compile_program
+from mdb.model.database import Database
+from mdb.model.findings import Finding
+
+
+def check_decodability(database: Database) -> Iterator[Finding]:
+    """Nothing is run: neither the kernel nor a script."""
+    compiled: set[str] = set()
+    for container in database.containers.values():
+        if container.base is None and container.name not in compiled:
+            program = compile_program(database, container.name, None)
+            compiled.update(routine.container.name for routine in program.routines)
+            yield from program.findings
