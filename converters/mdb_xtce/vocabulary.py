@@ -22,7 +22,7 @@ FAULT = f"{NOTE}fault"
 CONCRETE = f"{NOTE}concrete"  # this command is abstract only because of its fault
 MOVED = f"{NOTE}moved"  # markup that the schema refused, and its place
 BIT_ORDER = f"{NOTE}bitOrder"  # whether that attribute "applies" or is "ignored" in this file
-KEPT = f"{NOTE}kept:"  # followed by the key of kept markup that the schema does not allow
+KEPT = f"{NOTE}original"  # the type that this one stands in for, which the schema does not allow
 ESCAPED = "application/x-mdb-json-string;"  # before the real MIME type, when the text has characters that XML bans
 
 EXTENSION = "mdb-extension:"  # followed by the aspect that `extension` keeps there

@@ -25,7 +25,7 @@ def calibrated(calibrator, contexts="", family="Float"):
 
 
 def in_context(match, calibrator):
-    return f"<ContextCalibrator><ContextMatch>{match}</ContextMatch><Calibrator>{calibrator}</Calibrator></ContextCalibrator>"
+    return within("ContextCalibrator", within("ContextMatch", match) + within("Calibrator", calibrator))
 
 
 def test_a_calibrated_integer_keeps_its_fraction():

@@ -75,7 +75,7 @@ def test_in_version_1_1_the_entry_gives_an_arrays_size():
 
 
 def test_an_indirect_entry_chooses_by_alias():
-    indirect = '<IndirectParameterRefEntry aliasNameSpace="id"><ParameterInstance parameterRef="n"/></IndirectParameterRefEntry>'
+    indirect = within("IndirectParameterRefEntry", '<ParameterInstance parameterRef="n"/>', 'aliasNameSpace="id"')
     alias = '<AliasSet><Alias nameSpace="id" alias="7"/></AliasSet>'
     text = packet(entry("n") + indirect, **BYTES).replace('"z_t"/>', f'"z_t">{alias}</Parameter>')
     known, unknown = decode(text, "0705", "0805")
@@ -85,7 +85,8 @@ def test_an_indirect_entry_chooses_by_alias():
 
 def check(name, operator, right):
     right = f'<ParameterInstanceRef parameterRef="{right}"/>' if isinstance(right, str) else f"<Value>{right}</Value>"
-    return f'<Condition><ParameterInstanceRef parameterRef="{name}"/><ComparisonOperator>{operator}</ComparisonOperator>{right}</Condition>'
+    left = f'<ParameterInstanceRef parameterRef="{name}"/>'
+    return within("Condition", left + within("ComparisonOperator", operator) + right)
 
 
 def chosen(when, *packets, findings=(), **types):

@@ -45,6 +45,8 @@ def read_alarms(
     """An alarm that cannot be read leaves the values unmonitored, rather than wrongly in limits."""
     default = node.child("DefaultAlarm")
     lists = node.each("ContextAlarmList", "BinaryContextAlarmList")
+    for listing in lists:
+        listing.tag = "ContextAlarmList"  # so that what is kept has the same place in every version
     try:
         contexts = tuple(
             ContextAlarm(
@@ -66,19 +68,22 @@ def read_alarms(
 
 
 def _alarm(context: Context, node: Node, family: str, labels: tuple[Label, ...]) -> Alarm:
-    if node.flag("disabled", False):
-        context.report.warn("xtce-no-effect", node, "the disabled alarm's limits are dropped", "remove disabled")
-        node.settled = True
-        return Alarm()
     alarm = Alarm(
-        conditions=tuple(
-            ConditionRule(level, read_condition(context, part))
-            for word, level in _RAISED.items()
-            for part in node.listed("AlarmConditions", f"{word}Alarm")
-        ),
         min_violations=max(1, node.integer("minViolations", 1, least=0)),
         min_conformance=max(1, node.integer("minConformance", 1, least=0)),
     )
+    if node.flag("disabled", False):
+        node.unread["disabled"] = "true"
+        for part in node.children:
+            if part.tag != "ContextMatch":
+                context.keep(part)
+        return alarm
+    conditions = (
+        ConditionRule(level, read_condition(context, part))
+        for word, level in _RAISED.items()
+        for part in node.listed("AlarmConditions", f"{word}Alarm")
+    )
+    alarm = replace(alarm, conditions=tuple(conditions))
     if family in ("Enumerated", "String"):
         values = _label_rules(context, node, labels) if family == "Enumerated" else _pattern_rules(context, node)
         default_level = context.report.choice(node, "defaultAlarmLevel", "normal", _LEVELS)

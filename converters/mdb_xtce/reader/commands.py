@@ -110,6 +110,9 @@ class Commands:
             assignments = []
             for part in reference.listed("ArgumentAssignmentList", "ArgumentAssignment"):
                 name = part.need("argumentName").strip()
+                if name not in inherited and (last := name.rpartition("/")[2]) in inherited:
+                    self._context.report.repaired(part, f"{name!r:.200} is read as {last}", "leave out the path")
+                    name = last
                 if name not in inherited and name not in dict(_arguments_of(node)):
                     advice = suggestion(name[:200], inherited) or "assign an argument of the base command"
                     raise Fault(part, f"there is no argument {name!r:.200}", "xtce-unresolved-reference", advice)

@@ -10,9 +10,10 @@ from lxml import etree
 from mdb.model.items import Alias, Ancillary, Annotation
 from mdb.model.names import path_text
 from mdb_xtce.reader.index import Index
+from mdb_xtce.reader.moves import embedded_markup
 from mdb_xtce.reader.report import Report
 from mdb_xtce.tree import Node
-from mdb_xtce.vocabulary import ESCAPED, FORMAT, KEPT, NO_PARAMETER, NOTE, OLD_CONSEQUENCES, REFERENCES
+from mdb_xtce.vocabulary import ESCAPED, FORMAT, KEPT, NO_PARAMETER, NOTE, OLD_CONSEQUENCES, ORIGINAL, REFERENCES
 
 # Markup that is written back but changes nothing that mdb does. Prose is kept without a finding.
 _PROSE = {"Header", "SystemName", "AncillaryDataSet", "AliasSet", "LongDescription"}
@@ -22,7 +23,7 @@ _KEPT_ELEMENTS = _PROSE | {
     *("PhysicalAddressSet", "TimeAssociation", "ToString", "ErrorDetectCorrect", "CustomAlarm", "NextContainer"),
     *("ExternalAlgorithmSet", "ToBinaryTransformAlgorithm", "BlockMetaCommand", "MetaCommandRef", "Interlock"),
     *("TransmissionConstraintList", "ContextSignificanceList", "VerifierSet", "ParameterToSetList"),
-    "ParametersToSuspendAlarmsOnSet",
+    *("ParametersToSuspendAlarmsOnSet", "ReferenceTime", "ByteOrderList"),
 }
 # With the values that say nothing.
 _KEPT_ATTRIBUTES: dict[str, tuple[str, ...]] = dict.fromkeys(_PROSE_ATTRIBUTES, ("",)) | {
@@ -33,8 +34,10 @@ _KEPT_ATTRIBUTES: dict[str, tuple[str, ...]] = dict.fromkeys(_PROSE_ATTRIBUTES, 
     "triggerRate": ("1",),
     "lastEntryForThisArrayInstance": ("false", "0"),
     "abstract": ("false", "0"),
+    "bitOrder": ("mostSignificantBitFirst",),
+    "byteOrder": ("mostSignificantByteFirst",),
     **dict.fromkeys(("changeThreshold", "restrictionPattern", "characterWidth", "maximumValue", "priority"), ()),
-    "spaceSystemAtRisk": (),
+    **dict.fromkeys(("spaceSystemAtRisk", "disabled", "defaultAlarmLevel"), ()),
 }
 # Kept markup is held in the words of the latest version.
 _RENAMED = {
@@ -88,8 +91,8 @@ class Context:
             name, text, mime_type = data.get("name", ""), data.text, data.get("mimeType", "")
             if mime_type.startswith(ESCAPED) and (unescaped := _unescape(text)) is not None:
                 text, mime_type = unescaped, mime_type.removeprefix(ESCAPED)
-            if name.startswith(KEPT):
-                annotations.append(Annotation(FORMAT, name.removeprefix(KEPT), text))
+            if name == KEPT and embedded_markup(data) is not None:
+                annotations.append(Annotation(FORMAT, ORIGINAL, text))
             elif not name.startswith(NOTE):
                 found.append(Ancillary(name, text, mime_type, data.get("href", "")))
         return found
@@ -143,7 +146,7 @@ class Context:
         element = etree.Element(_RENAMED.get(node.tag, node.tag))
         for attribute, value in sorted(_current_attributes(node).items()):
             if not attribute.startswith("{"):
-                qualify = attribute in REFERENCES
+                qualify = attribute in REFERENCES and node.tag != "ArrayArgumentRefEntry"
                 element.set(attribute, self._qualified(node, attribute, value.strip(), check) if qualify else value)
         if node.children:
             element.extend(self._copy(child, check) for child in node.children)

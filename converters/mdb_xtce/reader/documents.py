@@ -1,6 +1,7 @@
 """Files to trees of nodes, with XInclude of local files. Nothing is fetched, and no entity is resolved."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -9,7 +10,7 @@ from lxml import etree
 from mdb.files import Files, decode_text
 from mdb.limits import MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_NESTING
 from mdb.model.findings import MdbError, Source
-from mdb_xtce.prolog import xml_text
+from mdb_xtce.prolog import doubtful_line, xml_text
 from mdb_xtce.reader.report import Report
 from mdb_xtce.tree import Fault, Node
 
@@ -19,6 +20,7 @@ MAX_REPEATED_ELEMENTS = 1_000_000  # of those, the ones that come from including
 _XINCLUDE = ("http://www.w3.org/2001/XInclude", "http://www.w3.org/2003/XInclude")
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+:|[/\\]{2}")
 _POINTER = re.compile(r"(?:xmlns\([^()]*\)\s*)*(element|xpointer)\(((?:/(?:[\w.-]+:)?[\w.*-]+)+)\)")
+_MARKUP = re.compile(r"<(?:([^/!?])|!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>)", re.DOTALL)
 
 
 @dataclass(slots=True)
@@ -30,6 +32,7 @@ class Document:
 
 
 def parse_xml(text: str, path: str) -> etree._Element:
+    # With collect_ids=False, libxml2 would load an external DTD whatever the other options say.
     parser = etree.XMLParser(
         encoding="utf-8",
         resolve_entities=False,
@@ -38,18 +41,24 @@ def parse_xml(text: str, path: str) -> etree._Element:
         huge_tree=True,
         remove_comments=True,
         remove_pis=True,
-        collect_ids=False,
     )
     try:
-        root = etree.fromstring(text.encode(), parser)
+        return etree.fromstring(text.encode(), parser)
     except etree.XMLSyntaxError as error:
         if "depth" in error.msg:
             raise _too_deep(Source(path, error.lineno)) from None
+        if error.code == etree.ErrorTypes.ERR_UNDECLARED_ENTITY:
+            raise MdbError(f"{path}:{error.lineno}: {error.msg}, and mdb never resolves entities") from None
         raise MdbError(f"{path}:{error.lineno}: not well-formed XML: {error.msg}") from None
-    for entry in parser.error_log:
-        if "ENTITY" in entry.type_name:
-            raise MdbError(f"{path}:{entry.line}: uses an XML entity, and mdb never resolves entities")
-    return root
+
+
+def _element_lines(text: str) -> Iterator[int]:
+    """The line on which each element begins. libxml2 has that of its tag's end, and only guesses past 65,535."""
+    line, position = 1, 0
+    for found in _MARKUP.finditer(text):
+        if found.lastindex:
+            line += text.count("\n", position, position := found.start())
+            yield line
 
 
 def _too_deep(source: Source) -> MdbError:
@@ -70,12 +79,12 @@ class Documents:
         self._reversed_bits: list[Node] = []
 
     def load(self, path: str) -> Document:
-        root = self._parse(path)
+        root, lines = self._parse(path)
         self._namespace, self._stray, self._open = self._split(root.tag)[0], None, [path]
         self._reversed_bits = []
-        return Document(self._convert(root, path, 1), self._namespace, self._stray, self._reversed_bits)
+        return Document(self._convert(root, path, lines, 1), self._namespace, self._stray, self._reversed_bits)
 
-    def _parse(self, path: str) -> etree._Element:
+    def _parse(self, path: str) -> tuple[etree._Element, Iterator[int]]:
         data = self._files.read(path)
         if path in self._sizes:
             self._repeated += self._sizes[path]
@@ -86,16 +95,20 @@ class Documents:
             raise MdbError(f"{path}: past the limit of {MAX_ELEMENTS:,} XML elements")
         if self._repeated > MAX_REPEATED_ELEMENTS:
             raise MdbError(f"{path}: past the limit of {MAX_REPEATED_ELEMENTS:,} elements from repeated includes")
-        return parse_xml(xml_text(data, path), path)
+        if line := doubtful_line(data):
+            message = "the file is not UTF-8 here, so all of it is read as Windows-1252, which garbles some text"
+            self._report.warn("xtce-encoding", Node("", {}, "", path, line), message, "save it as UTF-8")
+        text = xml_text(data, path)
+        return parse_xml(text, path), _element_lines(text)
 
     def _split(self, tag: object) -> tuple[str, str]:
         namespace, _, name = str(tag).lstrip("{").rpartition("}")
         self._tags[tag] = namespace, name
         return namespace, name
 
-    def _convert(self, element: etree._Element, path: str, depth: int) -> Node:
+    def _convert(self, element: etree._Element, path: str, lines: Iterator[int], depth: int) -> Node:
         namespace, tag = self._tags.get(element.tag) or self._split(element.tag)
-        node = Node(tag, dict(element.items()), element.text or "", path, element.sourceline)
+        node = Node(tag, dict(element.items()), element.text or "", path, next(lines, None))
         if namespace != self._namespace and self._stray is None and namespace not in _XINCLUDE:
             self._stray = node
         if node.attributes.get("bitOrder", "").strip().lower() == "leastsignificantbitfirst":
@@ -104,7 +117,7 @@ class Documents:
             raise _too_deep(node.source)
         if len(element):
             for child_element in element:
-                child = self._convert(child_element, path, depth + 1)
+                child = self._convert(child_element, path, lines, depth + 1)
                 if child.tag == "include" and self._tags[child_element.tag][0] in _XINCLUDE:
                     self._include(node, child, depth + 1)
                     node.text += child_element.tail or ""
@@ -128,7 +141,8 @@ class Documents:
                 parent.text += text
                 return
             self._open.append(path)
-            root = self._convert(self._parse(path), path, depth)
+            element, lines = self._parse(path)
+            root = self._convert(element, path, lines, depth)
             self._open.pop()
             parent.children.extend(_pointed_at(root, include))
             self.included.add(path)

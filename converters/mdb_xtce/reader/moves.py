@@ -24,16 +24,24 @@ def undo_moves(item: Node, report: Report) -> None:
         item.children.remove(notes)
     for data in reversed(moves):
         try:
-            _undo(item, _node(parse_xml(data.text, data.file), data, 0))
-        except (Fault, MdbError):
+            _undo(item, embedded_markup(data) or data)
+        except Fault:
             message = "markup that mdb moved here is dropped, as it or its place has been edited since"
             report.warn("xtce-no-effect", data, message, "check the item, and remove this AncillaryData")
 
 
+def embedded_markup(data: Node) -> Node | None:
+    """The element in the text of an AncillaryData, unless it is none that the writer could have put there."""
+    try:
+        return None if "<!" in data.text or "<?" in data.text else _node(parse_xml(data.text, data.file), data, 0)
+    except (Fault, MdbError):
+        return None
+
+
 def _node(element: etree._Element, place: Node, depth: int) -> Node:
-    if depth > MAX_NESTING or not isinstance(element.tag, str) or "{" in element.tag:
+    if depth > MAX_NESTING or "{" in str(element.tag):
         raise Fault(place, "not markup that mdb writes")
-    node = Node(element.tag, dict(element.items()), element.text or "", place.file, place.line)
+    node = Node(str(element.tag), dict(element.items()), element.text or "", place.file, place.line)
     node.scope = place.scope
     node.children = [_node(child, place, depth + 1) for child in element]
     return node
@@ -50,7 +58,7 @@ def _undo(item: Node, move: Node) -> None:
             raise Fault(move, "its place is gone")
         parent = named[0]
     if (attribute := move.get("attribute")) is not None:
-        if attribute in parent.attributes:
+        if attribute in parent.attributes or not (attribute.isascii() and attribute.isalpha()):
             raise Fault(move, "it has been given another value")
         parent.attributes[attribute] = parent.unread[attribute] = move.need("value")
         return

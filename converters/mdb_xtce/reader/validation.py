@@ -8,7 +8,7 @@ import xmlschema
 from lxml import etree
 
 from mdb.model.findings import Severity
-from mdb_xtce.reader.documents import Document
+from mdb_xtce.reader.documents import Document, parse_xml
 from mdb_xtce.reader.report import Report
 from mdb_xtce.schema import schema_document
 from mdb_xtce.tree import Node
@@ -21,6 +21,12 @@ _PREFIX = re.compile(r"\{[^{}]*[:/][^{}]*\}|xtce:")
 @functools.cache
 def _schema(version: str) -> xmlschema.XMLSchema10:
     return xmlschema.XMLSchema10(etree.tostring(schema_document(version), encoding="unicode"), allow="local")
+
+
+def _is_valid(root: ElementTree.Element, version: str) -> bool:
+    """libxml2 is many times quicker, but stops at the first misplaced child of each element."""
+    schema = etree.XMLSchema(schema_document(version))
+    return schema.validate(parse_xml(ElementTree.tostring(root, encoding="unicode"), ""))
 
 
 def validate(document: Document, report: Report) -> None:
@@ -39,7 +45,10 @@ def validate(document: Document, report: Report) -> None:
         origins[element] = node
         return element
 
-    for error in _schema(version).iter_errors(copy(document.root)):
+    root = copy(document.root)
+    if _is_valid(root, version):
+        return
+    for error in _schema(version).iter_errors(root):
         node = origins.get(error.elem, document.root)
         if isinstance(error, xmlschema.XMLSchemaChildrenValidationError) and error.index < len(node.children):
             node = node.children[error.index]

@@ -1,12 +1,13 @@
 """Alarms and valid ranges."""
 
+import copy
 import math
 import re
+from functools import partial
 
 from mdb.model.alarms import Alarm, ChangeRule, Interval, Level, RangeRule
 from mdb.model.conditions import AnyOf, Condition
 from mdb.model.types import (
-    BinaryType,
     EnumeratedType,
     FloatType,
     IntegerType,
@@ -66,8 +67,17 @@ def _in_longs(interval: Interval) -> Interval:
 def write_alarms(context: Context, data_type: ScalarType) -> list[Element | None]:
     default = None if data_type.alarm is None else _alarm(context, "DefaultAlarm", data_type, data_type.alarm, None)
     contexts = [_alarm(context, "ContextAlarm", data_type, part.alarm, part.when) for part in data_type.context_alarms]
-    binary = isinstance(data_type, BinaryType) and context.version == "1.2"
-    return [default, listing("BinaryContextAlarmList" if binary else "ContextAlarmList", contexts)]
+    return [default, listing("ContextAlarmList", contexts)]
+
+
+def adapt_alarms(context: Context, data_type: Element) -> None:
+    """For XTCE 1.2, which cannot disable an alarm, and has another name for the contexts of a binary one."""
+    for alarm in data_type.iter("DefaultAlarm", "ContextAlarm"):
+        if alarm.get("disabled", "").strip() in ("true", "1"):
+            idle = tag(str(alarm.tag), copy.deepcopy(alarm.find("ContextMatch")))
+            context.schema.offer(alarm, partial(copy.deepcopy, idle), whole=True, equivalent=True)
+    for contexts in data_type.findall("ContextAlarmList") if data_type.tag == "BinaryParameterType" else ():
+        contexts.tag = "BinaryContextAlarmList"
 
 
 def _alarm(context: Context, name: str, data_type: ScalarType, alarm: Alarm, when: Condition | None) -> Element:

@@ -101,13 +101,13 @@ class Conformity:
         refusals: dict[_Refusal, None] = {}
         names: dict[_Refusal, str] = {}
         for error in self._schema.error_log:
-            if error.type_name == "SCHEMAV_CVC_IDC" and "Duplicate" not in error.message:
-                continue  # follows from a name that was refused
             found = _ATTRIBUTE.match(error.message)
-            refusal = _Refusal(item.getroottree().xpath(error.path or "/*")[0], found[1] if found else None)
-            if error.type_name == "SCHEMAV_CVC_PATTERN_VALID":
-                names[refusal] = (refusal.element.get(found[1]) if found else refusal.element.text) or ""
-            elif refusal not in names:
+            element = item.getroottree().xpath(error.path or "/*")[0]
+            refusal = _Refusal(element, found[1] if found else None)
+            text = element.get(found[1]) if found else element.text
+            if error.type_name == "SCHEMAV_CVC_PATTERN_VALID" and text:
+                names[refusal] = text
+            elif refusal not in names and not (error.type_name == "SCHEMAV_CVC_IDC" and (element, "name") in names):
                 refusals[self._widened(refusal)] = None
         return list(refusals), list(dict.fromkeys(names.values()))
 

@@ -42,7 +42,7 @@ def write_database(database: Database, version: str | None = None) -> Written:
     sets = _sets(context, types)
     elements = {name: _system(context, types, system) for name, system in systems.items()}
     for (system, side, name), members in sets.items():
-        child_of(child_of(elements[system], side), name)[:0] = members
+        child_of(child_of(elements[system], side), name).extend(members)  # after kept ones, whose places moves count on
     root = elements[tops[0]] if len(tops) == 1 else _wrapper(context, len(tops))
     for name, element in elements.items():
         if element is not root:

@@ -24,7 +24,7 @@ _SEQUENCE = """
     TransmissionConstraintList DefaultSignificance ContextSignificanceList Interlock VerifierSet ParameterToSetList
     ParametersToSuspendAlarmsOnSet DefaultRateInStream RateInStreamSet BinaryEncoding EntryList BaseContainer UnitSet
     BinaryDataEncoding FloatDataEncoding IntegerDataEncoding StringDataEncoding Encoding ReferenceTime ToString
-    ValidRange ValidRangeSet EnumerationList SizeRangeInCharacters DefaultAlarm ContextAlarmList BinaryContextAlarmList
+    ValidRange ValidRangeSet EnumerationList SizeRangeInCharacters DefaultAlarm ContextAlarmList
     ErrorDetectCorrect SizeInBits Variable FromBinaryTransformAlgorithm ToBinaryTransformAlgorithm DefaultCalibrator
     ContextCalibratorList AlarmConditions CustomAlarm StaticAlarmRanges ChangeAlarmRanges ChangePerSecondAlarmRanges
     AlarmMultiRanges EnumerationAlarmList StringAlarmList ContextMatch Calibrator AlgorithmText ExternalAlgorithmSet

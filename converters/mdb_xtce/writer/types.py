@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
+from functools import partial
 
 from mdb.model.encodings import BinaryEncoding
 from mdb.model.expressions import ParameterRef
@@ -26,7 +26,7 @@ from mdb.model.types import (
 from mdb_xtce.durations import format_duration
 from mdb_xtce.tree import parse_number
 from mdb_xtce.vocabulary import FORMAT, KEPT, ORIGINAL, REFERENCE, TIME_UNITS
-from mdb_xtce.writer.alarms import write_alarms, write_interval, write_valid_ranges
+from mdb_xtce.writer.alarms import adapt_alarms, write_alarms, write_interval, write_valid_ranges
 from mdb_xtce.writer.calibrators import write_calibrators
 from mdb_xtce.writer.conditions import write_dimensions, write_reference
 from mdb_xtce.writer.context import Context, with_fault
@@ -34,10 +34,7 @@ from mdb_xtce.writer.encodings import write_encoding
 from mdb_xtce.writer.markup import Element, Inexpressible, Value, add_ancillary, listing, tag, unless
 
 _NOTHING = BinaryType(encoding=BinaryEncoding(size=0), initial_value="")
-_UNITS = {
-    "1.2": {TIME_UNITS[word.lower()]: word for word in ("seconds", "picoSeconds", "days", "months", "years")},
-    "1.3": {seconds: word for word, seconds in TIME_UNITS.items()},
-}
+_UNITS = {seconds: word for word, seconds in TIME_UNITS.items()}
 
 
 class Types:
@@ -107,7 +104,10 @@ class Types:
             parts = [*_scalar_parts(context, data_type, commanding), *write_alarms(context, data_type)]
         element_name = self._tag(type(data_type).__name__.removesuffix("Type"), commanding)
         element = tag(element_name, *parts, name=name, **attributes, initialValue=_initial_value(data_type))
-        return context.describe(element, data_type)
+        context.describe(element, data_type)
+        if context.version == "1.2":
+            adapt_alarms(context, element)
+        return element
 
     def _tag(self, family: str, commanding: bool) -> str:
         if commanding and (family, self._context.version) == ("RelativeTime", "1.2"):
@@ -123,7 +123,7 @@ class Types:
             element.set("name", name)
             if context.schema.accepts(element) and str(element.tag).endswith("ParameterType") != commanding:
                 return element
-            add_ancillary(stand_in, Ancillary(KEPT + ORIGINAL, original))
+            add_ancillary(stand_in, Ancillary(KEPT, original))
         return context.describe(stand_in, data_type)
 
     def _members(self, data_type: AggregateType, commanding: bool) -> Element:
@@ -213,14 +213,7 @@ def _labels(context: Context, data_type: EnumeratedType) -> Element:
 def _time_parts(context: Context, data_type: AbsoluteTimeType | RelativeTimeType) -> list[Element | None]:
     if data_type.units:
         context.lost("the units of a time")
-    if data_type.unit_seconds not in _UNITS[context.version]:
-        unit = data_type.unit_seconds
-        data_type = replace(data_type, scale=data_type.scale * unit, offset=data_type.offset * unit, unit_seconds=1)
-    encoding = _encoding(context, data_type, commanding=False)
-    if encoding is not None:
-        units = unless(_UNITS[context.version][data_type.unit_seconds], "seconds")
-        scale, offset = unless(data_type.scale, 1), unless(data_type.offset, 0)
-        encoding = tag("Encoding", encoding, units=units, scale=scale, offset=offset)
+    encoding = _time_encoding(context, data_type)
     if isinstance(data_type, RelativeTimeType):
         return [encoding]
     if isinstance(data_type.epoch, ParameterRef):
@@ -230,3 +223,18 @@ def _time_parts(context: Context, data_type: AbsoluteTimeType | RelativeTimeType
             f"a time from {data_type.epoch} {'with' if data_type.leap_seconds else 'without'} leap seconds"
         )
     return [encoding, tag("ReferenceTime", tag("Epoch", text=data_type.epoch))]
+
+
+def _time_encoding(context: Context, data_type: AbsoluteTimeType | RelativeTimeType) -> Element | None:
+    def scaled(units: str | None, factor: float) -> Element:
+        scale, offset = unless(data_type.scale * factor, 1), unless(data_type.offset * factor, 0)
+        return tag("Encoding", _encoding(context, data_type, commanding=False), units=units, scale=scale, offset=offset)
+
+    if data_type.encoding is None:
+        return _encoding(context, data_type, commanding=False)
+    in_seconds = partial(scaled, None, data_type.unit_seconds)
+    units = _UNITS.get(data_type.unit_seconds, "seconds")
+    if units == "seconds":
+        return in_seconds()
+    # XTCE 1.2 lacks most of the units.
+    return context.schema.offer(scaled(units, 1), in_seconds, whole=True, equivalent=True)

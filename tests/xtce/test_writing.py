@@ -1,0 +1,131 @@
+"""What the writer adds to the round trips that every other test here makes."""
+
+import json
+import os
+import subprocess
+from dataclasses import replace
+
+import pytest
+from lxml import etree
+
+import mdb
+import mdb_xtce
+from mdb.model.commands import Command, CommandContainer, FixedEntry
+from mdb.model.containers import Container, FaultyEntry, ParameterEntry
+from mdb.model.database import Database
+from mdb.model.encodings import IntegerEncoding
+from mdb.model.findings import MdbError
+from mdb.model.items import Alias, Ancillary, SpaceSystem
+from mdb.model.types import FaultyType, IntegerType, Parameter, Unit
+from mdb_xtce.writer.database import write_database
+from tests.xtce.documents import aggregate, codes, entry, integer, load, packet, schema_errors, survives
+from tests.xtce.generated import generate
+
+BYTE = IntegerType(encoding=IntegerEncoding(bits=8))
+
+
+def holding(*parameters, entries=(), **more):
+    layout = Container(name="/S/P", entries=(*entries, *(ParameterEntry(parameter=each.name) for each in parameters)))
+    return Database(
+        systems={"/S": SpaceSystem(name="/S")},
+        parameters={each.name: each for each in parameters},
+        containers={layout.name: layout},
+        **more,
+    )
+
+
+def test_prose_stays_text():
+    text = ' <b>&amp; "quoted" ]]>\r\n\t°\n'
+    ancillary = (Ancillary(text, text, "text/html", "notes.html"), Ancillary("binary", "\0\x1b"))
+    described = {"summary": text, "description": text, "aliases": (Alias(text, text),), "ancillary": ancillary}
+    data_type = replace(BYTE, units=(Unit("m", "metre", -2, "1e3", "raw"),), **described)
+    assert codes(mdb_xtce.write(survives(holding(Parameter(name="/S/a", type=data_type, **described))))) == []
+
+
+def test_a_character_that_xml_bans_is_a_finding():
+    written = mdb_xtce.write(holding(Parameter(name="/S/a", type=BYTE, summary="a\1b")))
+    assert (codes(written), schema_errors(written.content, "1.2")) == (["write-character"], [])
+    assert load(written.content).parameters["/S/a"].summary == "a\ufffdb"
+
+
+def test_types_without_a_name_are_shared_and_come_back_without_one():
+    named = replace(BYTE, name="/S/a_Type", bits=8)
+    parameters = (Parameter(name=f"/S/{name}", type=BYTE) for name in "ab")
+    written = mdb_xtce.write(survives(holding(*parameters, parameter_types={named.name: named})))
+    assert written.content.count(b"<IntegerParameterType") == 2
+
+
+def test_a_name_that_the_schema_cannot_spell_is_kept_and_reported():
+    [finding, _] = mdb_xtce.write(survives(holding(Parameter(name="/S/HK.volts", type=BYTE)))).findings
+    assert (finding.code, finding.item) == ("xtce-write-name", "/S/HK.volts")
+
+
+def test_what_xtce_cannot_say_is_disabled_rather_than_changed():
+    masked = Parameter(name="/S/a", type=IntegerType(encoding=IntegerEncoding(bits=8, mask=0xA0)))
+    written = write_database(holding(masked))
+    assert [(finding.code, finding.severity) for finding in written.findings] == [("xtce-write-lost", "error")]
+    assert isinstance(load(written.content).parameters["/S/a"].type, FaultyType)
+
+
+def test_a_faulty_command_is_abstract_to_other_tools():
+    layout = CommandContainer(name="/S/C", entries=(FixedEntry(value=b"\1", bits=8),))
+    database = holding(commands={"/S/C": Command(name="/S/C", container=layout, fault="its arguments overlap")})
+    assert (
+        etree.fromstring(mdb_xtce.write(survives(database)).content).find(".//{*}MetaCommand").get("abstract") == "true"
+    )
+
+
+def test_an_edit_wins_over_the_markup_that_was_moved():
+    written = mdb_xtce.write(survives(load(packet(entry("a"), a=aggregate(), b=integer()))))
+    edited = load(
+        written.content.replace(b'<Member name="empty" typeRef="Empty_Type"', b'<Member name="x" typeRef="b_t"')
+    )
+    assert [member.name for member in edited.parameters["/S/a"].type.members] == ["x"]
+    assert codes(edited) == ["no-effect"]
+
+
+def test_only_versions_that_can_be_written():
+    with pytest.raises(MdbError, match=r"1\.2 and 1\.3"):
+        mdb_xtce.write(holding(), "1.1")
+
+
+def test_the_same_bytes_from_every_process_and_from_the_written_file(tmp_path, run_mdb):
+    (tmp_path / "in.xml").write_text(generate("1.2", 1))
+    words = ("convert", "-d", tmp_path / "in.xml", "--to", "xtce", "-o", "-")
+    first, second = (run_mdb(*words, env=os.environ | {"PYTHONHASHSEED": seed}).stdout for seed in "12")
+    assert first == second == mdb_xtce.write(load(first)).content.decode()
+
+
+def real_cases(shared, pattern):
+    for case in sorted(shared.glob(f"conformance/{pattern}/case.json")):
+        spec = json.loads(case.read_text())
+        yield case.parent, spec, [case.parent / name for name in spec["dictionary"]]
+
+
+def test_every_public_database_comes_back_the_same(shared):
+    cases = list(real_cases(shared, "xtce-[fr]*/*"))
+    assert len(cases) >= 28
+    for _, _, files in cases:
+        survives(mdb.load(*files))
+
+
+def yamcs(shared, *words):
+    done = subprocess.run([shared / "peers/yamcs", *words], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_yamcs_decodes_wrapped_files_as_it_does_their_sources(shared, tmp_path):
+    [(folder, spec, files)] = real_cases(shared, "xtce-real/acubesat")
+    (tmp_path / "one.xml").write_bytes(mdb_xtce.write(mdb.load(*files)).content)
+    wrapped = yamcs(shared, "decode", f"/Mission{spec['root']}", folder / "packets.hex", tmp_path / "one.xml")
+    assert wrapped.replace("/Mission/", "/") == yamcs(shared, "decode", spec["root"], folder / "packets.hex", *files)
+
+
+def test_yamcs_stops_at_a_faulty_entry(shared, tmp_path):
+    database = holding(Parameter(name="/S/a", type=BYTE), entries=(FaultyEntry(reason="of unknown size"),))
+    (tmp_path / "one.xml").write_bytes(mdb_xtce.write(survives(database)).content)
+    (tmp_path / "packets.hex").write_text("0102\n")
+    decoded = json.loads(yamcs(shared, "decode", "/S/P", tmp_path / "packets.hex", tmp_path / "one.xml"))
+    assert decoded["values"] == []
+    assert decoded["error"]
