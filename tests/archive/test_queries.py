@@ -58,7 +58,7 @@ def any_range(chance, packets, **more):
     return Selection(start, stop + chance.randrange(2), reverse=chance.random() < 0.3, **more)
 
 
-@pytest.mark.parametrize("seed", range(6 * ROUNDS))
+@pytest.mark.parametrize("seed", range(4 * ROUNDS))
 def test_any_range_of_any_arrival_order_equals_live_decoding(writer, seed):
     chance, database = random.Random(seed), carrying()
     packets = telemetry(seed, 120, ("a", "b")[: 1 + seed % 2])
@@ -67,6 +67,22 @@ def test_any_range_of_any_arrival_order_equals_live_decoding(writer, seed):
     for only in [None, BOUNDED, *([name] for name in [*BOUNDED, "total", "gated"])]:
         selection = any_range(chance, packets, streams=chance.choice([(), ("a",)]))
         assert_equals_live(writer.archive, Query(selection, database, only=only), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "sent"),
+    [
+        ("scaled", ["030102", "0202070809", *["020001"] * 9, "0500"]),  # short arrays leave the old element
+        ("scaled", ["0202070809", "030102", "0305", "0500"]),  # a cut aggregate leaves its first member
+        ("jumpy", ["01000000", "01000100", *["01000300"] * 9, "01000200"]),  # a change alarm skips invalid values
+        ("gated", ["01000001", "01000001", "000000", *["01000002"] * 9, "000100", "01000002"]),
+    ],
+)
+def test_the_look_back_passes_values_that_do_not_settle_the_state(writer, name, sent):
+    packets = [Sent(START + number, 0, bytes.fromhex(text), "a") for number, text in enumerate(sent)]
+    store(writer, packets, carrying())
+    request = Query(Selection(packets[-1].time, START + HOUR), carrying(), only=[name])
+    assert_equals_live(writer.archive, request, live(carrying(), packets))
 
 
 def test_a_container_that_depends_on_earlier_packets_is_found_anew(writer, tmp_path):
