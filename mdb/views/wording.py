@@ -120,7 +120,7 @@ def condition_text(condition: Condition | None, nested: bool = False) -> str:
             return condition_text(only, nested)
         case AllOf(parts) | AnyOf(parts):
             word, empty = (" and ", "always") if isinstance(condition, AllOf) else (" or ", "never")
-            text = word.join(condition_text(part, nested=True) for part in parts) or empty
+            text = word.join(condition_text(part, type(part) is not type(condition)) for part in parts) or empty
             return f"({text})" if nested else text
         case Comparison(left, operator, right):
             other = right if isinstance(right, x.ParameterRef | x.ArgumentRef) else x.Literal(right)

@@ -1,7 +1,6 @@
 """`mdb diff`."""
 
 import json
-from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -79,8 +78,8 @@ def diff(
 
 def _load(dictionary: DictionaryOptions, paths: list[str]) -> "Database":
     """Findings would bury the changes, so unless they are asked for, only errors are mentioned."""
-    database = replace(dictionary, dictionaries=[*(dictionary.dictionaries or ()), *paths]).read()
-    errors = [finding for finding in database.findings if finding.severity is Severity.ERROR]
+    database = dictionary.also(paths).read()
+    errors = [finding for finding in dictionary.heeded(database.findings) if finding.severity is Severity.ERROR]
     if dictionary.verbose or dictionary.strict:
         dictionary.report(database.findings)
     elif errors:

@@ -55,7 +55,7 @@ class _Comparison:
         yield from self._items("command", lambda side: side.database.commands, self._command, _lone_command)
         yield from self._items("table", lambda side: side.database.tables, self._table, lambda *_: Impact.ENCODE)
         yield from self._items("event", lambda side: side.database.events, _event, lambda *_: Impact.FORM)
-        yield from self._items("system", lambda side: side.database.systems, lambda *_: (), lambda *_: Impact.TEXT)
+        yield from self._items("system", lambda side: side.database.systems, lambda *_: (), lambda *_: None)
 
     def _items(
         self,

@@ -62,10 +62,10 @@ class Needs:
         parts = _bare(slot.type, False), slot.conditions, slot.derivation
         for reference in nodes(parts, ParameterRef):
             sources = scope.sources(reference, scope.numbers[slot], slot)
-            if len(sources) != 1 or sources[0].path != reference.path or not scope.is_sure(reference, sources, slot):
+            if not scope.is_sure(reference, sources, slot) or sources[-1].path != reference.path:
                 return False
-            self._sources[slot, reference] = sources[0]
-            self.slots += [] if sources[0] in self.slots else sources
+            latest = self._sources[slot, reference] = sources[-1]
+            self.slots += [] if latest in self.slots else [latest]
         return not any(nodes(parts, (History, ArgumentRef, ExternalCall)))
 
     @property

@@ -11,7 +11,7 @@ from mdb.model.containers import ContainerEntry, IndirectEntry
 from mdb.model.items import Item
 from mdb.model.links import indirect_targets
 from mdb.model.names import path_text
-from mdb.model.types import Parameter
+from mdb.model.types import AggregateType, Parameter
 from mdb.views import wording
 from mdb.views.diff.changes import ADDED, REMOVED, Change, Fact, Impact, Pairing, differences, pair_up, prose_facts
 from mdb.views.diff.excerpts import Needs
@@ -89,7 +89,7 @@ class FieldComparison:
             for change in self._compare(one, other)
         ]
         lone = [
-            Change(self._impact, aspect, note=_summary(slot), field=slot.name)
+            Change(Impact.FORM if _is_empty(slot) else self._impact, aspect, note=_summary(slot), field=slot.name)
             for aspect, slots in ((REMOVED, self._removed), (ADDED, self._added))
             for slot in slots
             if slot not in self._envelopes and slot not in self._helpers
@@ -190,8 +190,7 @@ class FieldComparison:
         elif (names := (_own_name(old, self.old.side), _own_name(new, self.new.side)))[0] != names[1]:
             shown = (old.name, new.name) if old.name != new.name else (one.name, other.name)
             yield Change(self._impact if self._is_other_value(one, other) else Impact.FORM, "name", *shown)
-        facts = (self._descriptive(slot, item) for slot, item in ((old, one), (new, other)))
-        yield from differences(next(facts), next(facts))
+        yield from differences(self._descriptive(old, one), self._descriptive(new, other))
 
     def _is_other_value(self, old: Item, new: Item) -> bool:
         """Whether the field now feeds another parameter that was there before, and something reads either."""
@@ -205,7 +204,7 @@ class FieldComparison:
         assert slot.type is not None
         described = [each for each in (slot.member, item, slot.type) if each]
         if self._flattened:
-            return [] if slot.path else prose_facts(*described)[:1]
+            return prose_facts(*described)[:1]
         holders = (item, getattr(item, "type", None), *described)
         defaults = dict.fromkeys(
             value for each in holders if (value := getattr(each, "initial_value", None)) is not None
@@ -216,6 +215,10 @@ class FieldComparison:
             Fact("default", self._impact if uplink else Impact.FORM, ", over ".join(map(repr, defaults))),
             Fact("source", Impact.FORM, getattr(item, "data_source", "")),
         ]
+
+
+def _is_empty(slot: Slot) -> bool:
+    return isinstance(slot.type, AggregateType) and not slot.type.members
 
 
 def _anchor(place: Place | None, scope: Scope) -> tuple[Hashable, int] | None:

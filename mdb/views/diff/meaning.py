@@ -14,6 +14,7 @@ from mdb.model.database import Database
 from mdb.model.graph import parameters_read
 from mdb.model.items import Item
 from mdb.model.links import indirect_targets, outputs_of
+from mdb.model.names import default_root
 from mdb.model.traversal import nodes
 from mdb.model.types import Parameter, type_at
 from mdb.views.layout import Layout, Layouts, Slot
@@ -31,6 +32,7 @@ class Side:
     def __init__(self, database: Database, top: str) -> None:
         self.database, self.top = database, top
         self.layouts, self.regions = Layouts(database), Regions(database)
+        self.root = default_root(database) if database.containers else ""
         self.placed: set[str] = set()  # the parameters that have been compared as fields of packets
 
     def relative(self, name: str) -> str:

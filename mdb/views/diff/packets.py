@@ -13,7 +13,6 @@ from mdb.model.containers import Container, ContainerEntry
 from mdb.model.encodings import IntegerEncoding
 from mdb.model.expressions import History, ParameterRef
 from mdb.model.graph import parameters_read
-from mdb.model.names import default_root
 from mdb.model.types import Parameter
 from mdb.views import wording
 from mdb.views.diff.changes import ADDED, REMOVED, Change, Fact, Impact, Key, differences, pair_up, prose_facts
@@ -90,11 +89,23 @@ class Packet:
         plain = slot.place and not (slot.place.after or slot.conditions or slot.repeat)
         return slot if plain and number < before else None
 
+    @property
+    def needs_root(self) -> bool:
+        return self.lineage[0].name != self.side.root and not self.is_part
+
     def chosen_when(self, scope: Scope, by_bits: bool) -> Fact:
         tested = [each for each in self.lineage if each.restriction]
-        text = " and ".join(wording.condition_text(each.restriction, nested=len(tested) > 1) for each in tested)
+        text = wording.condition_text(AllOf(tuple(each.restriction for each in tested if each.restriction)))
+        if self.needs_root:
+            text = f"{text}, under --root {self.lineage[0].short_name}" if tested else "only by --root"
         spelled = frozenset(canonical(each.restriction, scope.at(scope.layout.starts[each.name])) for each in tested)
-        return Fact("chosen when", Impact.IDENTIFY, text or "always", self.chosen_bits if by_bits else spelled)
+        return Fact("chosen when", Impact.IDENTIFY, text, (self.chosen_bits if by_bits else spelled, self.needs_root))
+
+    def impact_alone(self, added: bool) -> Impact:
+        if self.is_part:
+            return Impact.DECODE
+        unnoticed = self.container.abstract or (added and self.needs_root and self.container.base is None)
+        return Impact.FORM if unnoticed else Impact.IDENTIFY
 
 
 def _joined(intervals: list[tuple[float, float]]) -> Domain:
@@ -109,7 +120,7 @@ def _packets_of(side: Side) -> tuple[list[Packet], list[Container]]:
     opened = {name for layout in layouts.values() for name in layout.opened}
     contents = (slot.content for layout in layouts.values() for slot in layout.slots)
     whole = {database.lineage(each.container)[0].name for each in contents if isinstance(each, ContainerEntry)}
-    parts = opened - whole - {default_root(database)} if database.containers else set()
+    parts = opened - whole - {side.root}
     packets = [
         Packet(side, each, layouts[each.name]) for each in database.containers.values() if each.name not in parts
     ]
@@ -155,11 +166,9 @@ def compare_packets(old: Side, new: Side) -> Iterator[Change]:
         (ADDED, [news[at] for at in pairing.added]),
     ):
         for packet in packets:
-            impact = Impact.DECODE if packet.is_part else Impact.FORM if packet.container.abstract else Impact.IDENTIFY
-            yield Change(impact, aspect, item=packet.subject.name, kind=_kind(packet))
-    roots = [default_root(side.database) if pairs else "" for side in (old, new)]
+            yield Change(packet.impact_alone(aspect == ADDED), aspect, item=packet.subject.name, kind=_kind(packet))
     for one, other in pairs:
-        changes = _compare(one, other, roots)
+        changes = _compare(one, other)
         if one.container.abstract and other.container.abstract and not (one.is_part or other.is_part):
             changes = map(_without_effect, changes)
         yield from (replace(change, item=other.subject.name, kind=_kind(other)) for change in changes)
@@ -176,17 +185,15 @@ def _without_effect(change: Change) -> Change:
     return replace(change, impact=Impact.FORM) if change.impact in (Impact.DECODE, Impact.IDENTIFY) else change
 
 
-def _compare(old: Packet, new: Packet, roots: list[str]) -> Iterator[Change]:
+def _compare(old: Packet, new: Packet) -> Iterator[Change]:
     flattened = old.is_flat != new.is_flat
     comparison = FieldComparison(old.fields(flattened), new.fields(flattened), Impact.DECODE, flattened)
     by_bits = old.chosen_bits is not None and new.chosen_bits is not None
     facts = []
-    for packet, scope, root in zip((old, new), (comparison.old, comparison.new), roots, strict=True):
-        tried = "yes" if packet.lineage[0].name == root else "no"
+    for packet, scope in ((old, comparison.old), (new, comparison.new)):
         facts.append(
             [
                 packet.chosen_when(scope, by_bits),
-                Fact("tried without --root", Impact.IDENTIFY, tried),
                 *_own_facts(packet, scope),
                 *(prose_facts(packet.subject)[:1] if flattened else _structure(packet)),
             ]

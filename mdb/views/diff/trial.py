@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from mdb.model.database import Database
 from mdb.model.encodings import FloatEncoding, FloatForm, NumberEncoding
 from mdb.model.expressions import Literal
 from mdb.model.traversal import nodes
-from mdb.model.types import BooleanType, EnumeratedType, Label, Parameter
+from mdb.model.types import EnumeratedType
 from mdb.packets import PacketBatch
 from mdb.views.diff.excerpts import TARGET, Excerpt
 from mdb.views.layout import value_bits
@@ -90,7 +90,7 @@ def _words(numbers: list[float], encoding: NumberEncoding) -> NDArray[np.uint64]
 
 
 def _decoded(excerpt: Excerpt, packets: PacketBatch, raw_too: bool) -> list[pa.Array] | None:
-    parameters = {each.name: _with_labels(each, raw_too) for each in excerpt.parameters}
+    parameters = {each.name: each for each in excerpt.parameters}
     container = excerpt.container
     decoder = Decoder(Database(parameters=parameters, containers={container.name: container}), monitor=False)
     table = decoder.decode_batch(packets).tables[container.name]
@@ -98,15 +98,6 @@ def _decoded(excerpt: Excerpt, packets: PacketBatch, raw_too: bool) -> list[pa.A
         return None
     raw = f"{TARGET}:raw" if raw_too and f"{TARGET}:raw" in table.column_names else TARGET
     return [table[name].combine_chunks() for name in (TARGET, raw)]
-
-
-def _with_labels(parameter: Parameter, as_it_is: bool) -> Parameter:
-    """AIT has no booleans, and writes one as an enumeration."""
-    data_type = parameter.type
-    if as_it_is or parameter.name != TARGET or not isinstance(data_type, BooleanType) or data_type.calibrator:
-        return parameter
-    labels = Label(0, data_type.false_label), Label(-(2**63), data_type.true_label, 2**64)
-    return replace(parameter, type=EnumeratedType(encoding=data_type.encoding, labels=labels))
 
 
 def _same(one: pa.Array, other: pa.Array) -> bool:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 from mdb.checks.domains import is_plain_number, raw_bounds
 from mdb.model.alarms import Alarm, Interval, RangeRule
-from mdb.model.calibrators import Calibrator, Polynomial
-from mdb.model.encodings import Encoding, IntegerEncoding, IntegerForm, StringEncoding
+from mdb.model.calibrators import Calibrator, Formula, Polynomial
+from mdb.model.encodings import ByteOrder, Encoding, IntegerEncoding, IntegerForm, StringEncoding
+from mdb.model.expressions import Arithmetic, Operation, Operator, ThisValue
 from mdb.model.types import (
     AbsoluteTimeType,
     AggregateType,
@@ -30,6 +31,8 @@ from mdb.views.layout import value_bits
 
 _MOST_LABELS = 4096  # numbers in ranges that are compared one by one
 _EXACT_IN_A_FLOAT = 2**53
+_NARROW = ("utf-8", "ascii")
+_TRUTH = Formula(Operation(Operator.BOOL, (ThisValue(),)), Arithmetic.PYTHON)  # how AIT says boolean
 
 # The aspects that together decide the engineering value, so that a change in one may make up for one in another.
 CONVERSION = ("encoding", "type", "calibration", "labels", "time", "computed as", "present when", "position")
@@ -112,8 +115,9 @@ def _compare_scalars(old: Use, new: Use, impact: Impact, flattened: bool) -> Ite
 def _facts(use: Use, scalar: ScalarType, impact: Impact) -> list[Fact]:
     uplink = impact is Impact.ENCODE
     raw_ranges = scalar.valid_ranges_are_raw and not is_plain_number(scalar)
-    whole = _is_whole(scalar) or (raw_ranges and raw_bounds(scalar) is not None)
-    ranges = frozenset(_closed(each, whole) for each in scalar.valid_ranges)
+    bounds = raw_bounds(scalar) if raw_ranges or is_plain_number(scalar) else None
+    excludes_nothing = bounds and not uplink and any(all(end in each for end in bounds) for each in scalar.valid_ranges)
+    ranges = frozenset(() if excludes_nothing else (_closed(each, bool(bounds)) for each in scalar.valid_ranges))
     alarms = [(canonical(case.when, use.afterwards), _alarm(case.alarm, use)) for case in scalar.context_alarms]
     calibration = "; ".join(wording.calibration_lines(scalar, "value" if uplink else "raw"))
     return [
@@ -161,9 +165,11 @@ def _raw_meaning(encoding: Encoding | None, use: Use) -> Hashable:
         first = min(place for place in places if place is not None)
         form = encoding.form if encoding.mask is None else IntegerForm.UNSIGNED
         return form, tuple(None if place is None else place - first for place in places)
+    if isinstance(encoding, StringEncoding) and encoding.charset in _NARROW and not encoding.length_bits:
+        encoding = replace(encoding, byte_order=ByteOrder.BIG)
     if isinstance(encoding, StringEncoding) and isinstance(encoding.size, int):
         # Every string ends at its first NUL.
-        ends_anyway = encoding.terminator == b"\0" and encoding.charset in ("utf-8", "ascii")
+        ends_anyway = encoding.terminator == b"\0" and encoding.charset in _NARROW
         encoding = replace(encoding, max_bits=None, terminator=None if ends_anyway else encoding.terminator)
     return canonical(encoding, use.resolve)
 
@@ -177,6 +183,8 @@ def _kind(scalar: ScalarType, uplink: bool) -> str:
 
 def _calibration(scalar: ScalarType, resolve: Resolve) -> Hashable:
     def trimmed(calibrator: Calibrator | None) -> Calibrator | None:
+        if isinstance(scalar, BooleanType) and calibrator == _TRUTH and raw_bounds(scalar):
+            return None
         while isinstance(calibrator, Polynomial) and calibrator.coefficients[-1:] == (0,):
             calibrator = Polynomial(calibrator.coefficients[:-1])
         return calibrator
