@@ -72,8 +72,8 @@ def test_any_range_of_any_arrival_order_equals_live_decoding(writer, seed):
 @pytest.mark.parametrize(
     ("name", "sent"),
     [
-        ("scaled", ["030102", "0202070809", *["020001"] * 9, "0500"]),  # short arrays leave the old element
-        ("scaled", ["0202070809", "030102", "0305", "0500"]),  # a cut aggregate leaves its first member
+        ("scaled", ["0202070809", *["020001"] * 9, "030102", "0500"]),  # short arrays leave the old element
+        ("scaled", ["030102", *["0500"] * 5, "0305", *["0500"] * 5, "0202070809", "0500"]),  # a cut aggregate counts
         ("jumpy", ["01000000", "01000100", *["01000300"] * 9, "01000200"]),  # a change alarm skips invalid values
         ("gated", ["01000001", "01000001", "000000", *["01000002"] * 9, "000100", "01000002"]),
     ],
@@ -81,6 +81,7 @@ def test_any_range_of_any_arrival_order_equals_live_decoding(writer, seed):
 def test_the_look_back_passes_values_that_do_not_settle_the_state(writer, name, sent):
     packets = [Sent(START + number, 0, bytes.fromhex(text), "a") for number, text in enumerate(sent)]
     store(writer, packets, carrying())
+    writer.seal()
     request = Query(Selection(packets[-1].time, START + HOUR), carrying(), only=[name])
     assert_equals_live(writer.archive, request, live(carrying(), packets))
 
