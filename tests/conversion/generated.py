@@ -162,7 +162,9 @@ class _Packet:
         if chance.random() < 0.2:
             item["when"] = self.condition()
         self.derivations.append(item)
-        if not any(word in equation for word in ("<", ">", "=", "not", " in ", " or ", " and ", " is ", "bool")):
+        if not any(
+            word in equation for word in ("<", ">", "=", "not", " in ", " or ", " and ", " is ", "bool", "d0", "d1")
+        ):
             self.limited.append(item)
         self.numbers.append(name)
 

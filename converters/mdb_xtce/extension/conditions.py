@@ -18,7 +18,7 @@ from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import FloatType, IntegerType, ScalarType, StringType
 from mdb_xtce.extension.arithmetic import COMPARISONS, EXACT, Op, Term, Unsayable, translate, truth_of
 from mdb_xtce.extension.helpers import Draft
-from mdb_xtce.extension.logic import operation, unguarded
+from mdb_xtce.extension.logic import TRUE, operation, unguarded
 from mdb_xtce.extension.meanings import Field, Meanings
 from mdb_xtce.extension.notes import clean
 from mdb_xtce.extension.readings import LONGS, is_simple_integer, plain_integer, raw_term
@@ -68,7 +68,8 @@ class Conditions:
                 return joined(AnyOf, cases)
         guards: list[Expression] = []
         bare = unguarded(truth, guards)
-        return joined(AllOf, [*map(self.test, guards), self._atom(bare, holds)])
+        present = joined(AllOf, map(self.test, guards))
+        return present is not False and joined(AllOf, (present, self._atom(bare, holds)))
 
     def _both(self, branch: Expression, holds: bool, test: Expression, chosen: bool) -> Test:
         result = self.test(branch, holds)
@@ -123,7 +124,7 @@ class Conditions:
             plain = isinstance(field.element, StringType) and not field.computed and right.value == clean(right.value)
             return Comparison(self.bound(left), operator, right.value) if plain else None
         term = self._meanings.term(left)
-        if term.partial and operator is not Op.EQUAL and not self._only_unconverted(field):
+        if term.partial and operator is not Op.EQUAL and not self._guarded(field):
             return None
         if not isinstance(right, Literal):
             other = translate(right, self._meanings.term)
@@ -138,11 +139,11 @@ class Conditions:
             return operator is Op.NOT_EQUAL if operator in (Op.EQUAL, Op.NOT_EQUAL) and not field.computed else None
         return Comparison(self.bound(left), operator, float(right.value))
 
-    def _only_unconverted(self, field: Field) -> bool:
-        """Whether it lacks a value only where its `when` fails, which is tested beside each use."""
-        bare = unguarded(self._meanings.definition(field), [])
-        guarded = not (self._monitored and field.member.condition) and len(field.element.context_calibrators) == 1
-        return guarded and not translate(bare, self._meanings.term).partial
+    def _guarded(self, field: Field) -> bool:
+        """Whether each use of it comes with a test that it has a value."""
+        if self._monitored and field is not self._monitored and field.member.condition is not None:
+            return False
+        return self._meanings.domain(field, None) != TRUE
 
     def _with_integer(self, term: Term, operator: Op, number: float) -> Test | None:
         if number != int(number) and operator in (Op.EQUAL, Op.NOT_EQUAL):
@@ -184,9 +185,10 @@ class Conditions:
             presence = self._meanings.presence(field)
             tells = any(leaf.parameter == field.name for leaf in nodes(presence, ParameterRef))
             tests.append(tells or Conditions(self._meanings, self._draft).test(presence))
-        condition = joined(AnyOf, tests)
+        if (condition := joined(AnyOf, tests)) is False:
+            raise Unsayable(f"it uses {fields[0].parameter.short_name}, which is never present")
         name = self._draft.add(fields[0], suffix, data_type, summary)
-        self._draft.place(fields[0], name, position, None if isinstance(condition, bool) else condition)
+        self._draft.place(fields[0], name, position, None if condition is True else condition)
         return name
 
     def _probe(self, truth: Expression, holds: bool) -> Test:

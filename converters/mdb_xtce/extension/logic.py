@@ -65,8 +65,40 @@ def _sides(truth: Expression) -> tuple[Expression, Expression, bool]:
             return true, false, all_total
         case Operation(Op.IF, operands):
             (chosen, other, _), (a, not_a, _), (b, not_b, _) = parts = [_sides(operand) for operand in operands]
-            true, false = some(every(chosen, a), every(other, b)), some(every(chosen, not_a), every(other, not_b))
+            true, false = _either(chosen, a, other, b), _either(chosen, not_a, other, not_b)
             return true, false, all(part[2] for part in parts)
-    guards: list[Expression] = []
-    bare, present = unguarded(truth, guards), [settled(guard) for guard in guards]
-    return every(*present, bare), every(*present, negation(bare)), not guards
+    valued, bare = domain(truth), unguarded(truth, [])
+    if valued == FALSE:
+        return FALSE, FALSE, False
+    return every(valued, bare), every(valued, negation(bare)), valued == TRUE
+
+
+def _either(chosen: Expression, a: Expression, other: Expression, b: Expression) -> Expression:
+    return some(*(every(test, then) for test, then in ((chosen, a), (other, b)) if then != FALSE))
+
+
+# What the last operand must be, compared with 0.
+_NEEDS = {
+    **dict.fromkeys((Op.DIVIDE, Op.FLOOR_DIVIDE, Op.MODULO, Op.FMOD), Op.NOT_EQUAL),
+    **dict.fromkeys((Op.LOG, Op.LOG2, Op.LOG10), Op.GREATER),
+    Op.SQRT: Op.GREATER_OR_EQUAL,
+}
+
+
+def domain(expression: Expression) -> Expression:
+    """When it has a value, as far as guards, divisions, roots and logarithms decide that."""
+    match expression:
+        case Literal(None):
+            return FALSE
+        case Operation(Op.IF, (test, a, b)):
+            (chosen, other, total), has_a, has_b = _sides(test), domain(a), domain(b)
+            return TRUE if total and has_a == has_b == TRUE else _either(chosen, has_a, other, has_b)
+        case Operation(Op.AND | Op.OR):
+            true, false, total = _sides(expression)
+            return TRUE if total else some(true, false)
+        case Operation(operator, operands):
+            needs = [*map(domain, operands)]
+            if operator in _NEEDS and not isinstance(operands[-1], Literal):
+                needs.append(operation(_NEEDS[operator], unguarded(operands[-1], []), Literal(0)))
+            return every(*needs)
+    return TRUE

@@ -28,7 +28,7 @@ from mdb.model.sizes import fixed_bits, fixed_count
 from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import AbsoluteTimeType, ArrayType, EnumeratedType, Parameter, ScalarType, StringType
 from mdb_xtce.extension.arithmetic import Leaf, Op, Term, Unsayable, translate
-from mdb_xtce.extension.logic import FALSE, NONE, TRUE, choice, every, negation, operation, settled, some
+from mdb_xtce.extension.logic import FALSE, NONE, TRUE, choice, domain, every, negation, operation, settled, some
 from mdb_xtce.extension.pythonic import as_python
 from mdb_xtce.extension.readings import WHOLE_SECONDS, Reading, raw_term, reading_of
 
@@ -124,28 +124,35 @@ class Meanings:
         """With `latest`, an absent field has the value that it had last."""
         if condition is None:
             return TRUE
-        return _bounded(settled(_bounded(_Speller(self, owner, latest=latest).truth(expression_of(condition)))))
+        return _bounded(settled(_bounded(_Speller(self, owner, None, latest, True).truth(expression_of(condition)))))
 
     def presence(self, field: Field) -> Expression:
         return self.once(("presence", field.name), lambda: self.truth(field.member.condition, field))
 
-    def converted(self, field: Field, calibrator: Calibrator | None, index: int | None = None) -> Expression:
-        source = ThisValue() if calibrator is None else expression_of(calibrator)
-        return _bounded(_Speller(self, field, index).value(source))
+    def converted(self, field: Field, calibrator: Calibrator | None) -> Expression:
+        return _Speller(self, field).converted(calibrator)
 
-    def definition(self, field: Field, index: int | None = None) -> Expression:
+    def definition(self, field: Field, index: int | None = None, deciding: bool = False) -> Expression:
         """The engineering value, or for an enumeration its number, of a field that is present."""
 
         def work() -> Expression:
+            speller = _Speller(self, field, index, False, deciding)
             if isinstance(field.member, Derivation):
-                return _bounded(_Speller(self, field).value(inline_functions(field.member.expression)))
-            result = self.converted(field, field.element.calibrator, index)
+                return _bounded(speller.value(inline_functions(field.member.expression)))
+            result = speller.converted(field.element.calibrator)
             for context in reversed(field.element.context_calibrators):
-                value = self.converted(field, context.calibrator, index)
-                result = choice(self.truth(context.when, field), value, result)
+                result = choice(self.truth(context.when, field), speller.converted(context.calibrator), result)
             return result
 
-        return self.once(("definition", field.name, index), work)
+        return self.once(("definition", field.name, index, deciding), work)
+
+    def domain(self, field: Field, index: int | None) -> Expression:
+        """When a field that is present has an engineering value."""
+
+        def work() -> Expression:
+            return _bounded(domain(self.definition(field, index, deciding=True)))
+
+        return self.once(("domain", field.name, index), work)
 
     def term(self, leaf: Leaf) -> Term:
         if isinstance(leaf, ThisValue):
@@ -167,10 +174,17 @@ def _bounded(expression: Expression) -> Expression:
     return expression
 
 
+@dataclass(slots=True)
 class _Speller:
-    def __init__(self, meanings: Meanings, owner: Field, index: int | None = None, latest: bool = False) -> None:
-        self._meanings, self._owner, self._index, self._latest = meanings, owner, index, latest
-        self._steps = 0
+    _meanings: Meanings
+    _owner: Field
+    _index: int | None = None  # of the element that is converted
+    _latest: bool = False
+    _deciding: bool = False  # it is a condition
+    _steps: int = 0
+
+    def converted(self, calibrator: Calibrator | None) -> Expression:
+        return _bounded(self.value(ThisValue() if calibrator is None else expression_of(calibrator)))
 
     def value(self, expression: Expression) -> Expression:
         if (steps := self._steps + 1) > _MAX_STEPS:
@@ -184,7 +198,9 @@ class _Speller:
             case ParameterRef() | History():
                 if self._labels(expression):
                     raise Unsayable("it computes with a label")
-                return choice(*self._parts(expression), NONE)
+                if isinstance(expression, History):
+                    return self._history(expression)
+                return choice(*self._reference(expression, exactly=False), NONE)
             case ExternalCall(name):
                 raise Unsayable(f"it calls the mission's function {name}")
             case Operation(operator, operands):
@@ -277,10 +293,11 @@ class _Speller:
             case History():
                 return TRUE, self._history(expression)
             case ParameterRef():
-                return self._reference(expression)
+                return self._reference(expression, exactly=True)
         return TRUE, self.value(expression)
 
-    def _reference(self, reference: ParameterRef) -> tuple[Expression, Expression]:
+    def _reference(self, reference: ParameterRef, exactly: bool) -> tuple[Expression, Expression]:
+        """Unless `exactly`, an equation's failure need not be tested for, since it spreads through arithmetic."""
         meanings, field = self._meanings, self._meanings.field(reference.parameter)
         index = reference.path[0] if reference.path else None
         if reference.instance or isinstance(index, str) or (index is None) != (field.count is None):
@@ -293,9 +310,8 @@ class _Speller:
         lingers = self._latest and field is not self._owner and field.member.condition is not None
         if lingers and isinstance(field.member, Derivation):
             raise Unsayable(f"it uses the last value of {field.parameter.short_name}")
-        if field.element.calibrator == NO_VALUE and not lingers:
-            whens = (meanings.truth(context.when, field) for context in field.element.context_calibrators)
-            present = every(present, some(*whens))
+        if field.computed and not lingers and (exactly or self._deciding):
+            present = every(present, meanings.domain(field, index))
         if index is not None or isinstance(field.element, EnumeratedType):
             return present, meanings.definition(field, index)
         return present, ParameterRef(field.name)
@@ -307,7 +323,7 @@ class _Speller:
         if any(nodes(definition, History)) or translate(definition, meanings.term).partial:
             raise Unsayable(f"it uses the last valid value of {field.parameter.short_name}")
         if field.member.condition is None:
-            return self._reference(current)[1]
+            return self._reference(current, exactly=False)[1]
         if history.path or isinstance(field.element, EnumeratedType):
             raise Unsayable("it uses the history of an array or a label")
         return history
