@@ -4,38 +4,21 @@
 original back. Both add their findings to the database, and hand one of plain XTCE through untouched.
 """
 
-from collections.abc import Iterator
-from itertools import chain
-
 from mdb.model.database import Database
-from mdb.model.items import Item
-from mdb_xtce.vocabulary import EXTENSION, FORMAT
+from mdb_xtce.extension.plain import has_remainders, is_plain
 
 
 def lower(database: Database) -> Database:
+    if is_plain(database):
+        return database
     from mdb_xtce.extension import passes
-    from mdb_xtce.extension.commands import is_plain
 
-    beyond = (
-        database.tables
-        or database.events
-        or any(container.record for container in database.containers.values())
-        or any(note.format != FORMAT for item in _items(database) for note in item.annotations)
-        or not all(map(is_plain, database.commands.values()))
-    )
-    return passes.lower(database) if beyond else database
+    return passes.lower(database)
 
 
 def restore(database: Database) -> Database:
-    items = chain(_items(database), database.parameter_types.values())
-    if not any(data.name.startswith(EXTENSION) for item in items for data in item.ancillary):
+    if not has_remainders(database):
         return database
     from mdb_xtce.extension import passes
 
     return passes.restore(database)
-
-
-def _items(database: Database) -> Iterator[Item]:
-    arguments = (argument for command in database.commands.values() for argument in command.arguments)
-    kinds = (database.systems, database.parameters, database.containers, database.commands)
-    return chain(*(items.values() for items in kinds), arguments)

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from mdb.model.alarms import Alarm, ConditionRule, ContextAlarm, Interval, Level, RangeRule, ValueRule
 from mdb.model.conditions import AllOf, AnyOf, Condition, Holds, Undecidable
-from mdb.model.expressions import Expression, Literal, Operation, ParameterRef
+from mdb.model.expressions import Literal, Operation, ParameterRef
 from mdb.model.traversal import nodes
 from mdb.model.types import BooleanType, DataType, EnumeratedType, FloatType, IntegerType, ScalarType, StringType
 from mdb_xtce.extension.arithmetic import Op, Unsayable
 from mdb_xtce.extension.conditions import Conditions, Test, joined
 from mdb_xtce.extension.conversions import Conversions
 from mdb_xtce.extension.helpers import Draft
-from mdb_xtce.extension.logic import operation
+from mdb_xtce.extension.logic import NONE, operation
 from mdb_xtce.extension.meanings import Field, Meanings
 from mdb_xtce.extension.notes import clean
 
@@ -65,20 +65,21 @@ class Alarms:
         try:
             truth = self._meanings.truth(when, self._field, latest=True)
             self._conversions.note_history(self._field, truth)
-            self._note_negation(truth)
+            self._note_lacking(when)
             return Conditions(self._meanings, self._draft, self._field).test(truth)
         except Unsayable:
             if when is None or any(nodes(when, (Holds, Undecidable))):
                 raise
             return when
 
-    def _note_negation(self, truth: Expression) -> None:
-        """To Python what never had a value is unequal to everything, but XTCE leaves that undecided."""
-        negated = tuple(part for part in nodes(truth, Operation) if part.operator is Op.NOT)
-        for field in (self._meanings.field(leaf.parameter) for leaf in nodes(negated, ParameterRef)):
-            if field is not self._field and (field.member.condition or field.record != self._field.record):
-                message = f"until {field.parameter.short_name} has had a value, other tools may choose another limit"
-                self._draft.miss(self._field, "history", message)
+    def _note_lacking(self, when: Condition | None) -> None:
+        """Python compares what has no value, or fails on it, where XTCE leaves one comparison undecided."""
+        negating = (Op.NOT, Op.NOT_EQUAL, Op.OR, Op.IF)
+        if any(part.operator in negating for part in nodes(when, Operation)) or NONE in nodes(when, Literal):
+            for field in (self._meanings.field(leaf.parameter) for leaf in nodes(when, ParameterRef)):
+                if field is not self._field and (field.member.condition or field.record != self._field.record):
+                    message = f"while {field.parameter.short_name} has no value, other tools may choose another limit"
+                    self._draft.miss(self._field, "lacking", message)
 
     def _split(self, alarm: Alarm, standard: ScalarType) -> list[tuple[Test, Alarm]]:
         """An alarm for each value that needs one of its own, and last the one for all others."""

@@ -1,5 +1,6 @@
 """The types of command arguments and table columns."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -27,6 +28,7 @@ from mdb_xtce.extension.readings import (
     LONGS,
     Reading,
     is_binary,
+    is_float32,
     plain_integer,
     split_time,
     standard_labels,
@@ -40,6 +42,7 @@ from mdb_xtce.quantities import whole_numbers
 
 Typed = TypeVar("Typed", Argument, Member)
 _NOWHERE = Surroundings("")
+_USUAL_BITS = 32
 
 
 def lower_typed(item: Typed, report: Report, blame: Item) -> Typed:
@@ -61,6 +64,25 @@ def restore_typed(item: Typed, report: Report, blame: Item) -> Typed:
     return restore_notes(replace(item, type=type_of(view, item.type), ancillary=remainders.rest), report, blame)
 
 
+def narrowed(argument: Argument) -> Argument:
+    """Yamcs refuses a number that does not fit its type, but wraps one that only does not fit its encoding."""
+    return _resized(argument, lambda declared, encoded: encoded if encoded < declared == _USUAL_BITS else declared)
+
+
+def widened(argument: Argument) -> Argument:
+    return _resized(argument, lambda declared, encoded: _USUAL_BITS if declared == encoded < _USUAL_BITS else declared)
+
+
+def _resized(argument: Argument, size: Callable[[int, int], int]) -> Argument:
+    element = element_of(argument.type)
+    if not (isinstance(element, IntegerType) and isinstance(element.encoding, IntegerEncoding)):
+        return argument
+    bits = element.bits if element.calibrator else size(element.bits, element.encoding.bits)
+    if bits == element.bits:
+        return argument
+    return replace(argument, type=with_element(argument.type, replace(element, bits=bits, name="")))
+
+
 def _standard(item: Item, element: ScalarType, report: Report, blame: Item) -> DataType:
     element = replace(element, annotations=own(element.annotations), units=clean_units(element.units))
     encoding = element.encoding
@@ -80,11 +102,20 @@ def _standard(item: Item, element: ScalarType, report: Report, blame: Item) -> D
 
 def _with_ranges(element: ScalarType, ranges: tuple[Interval, ...]) -> ScalarType:
     ranges = tuple(map(finite_ends, ranges))
+    ends = [end for each in ranges for end in (each.low, each.high) if end is not None]
     if isinstance(element, IntegerType):
-        whole = map(whole_numbers, ranges)
-        ends = ([None if end is None or end not in LONGS else end for end in (each.low, each.high)] for each in whole)
-        ranges = tuple(Interval(low, high) for low, high in ends)
+        ranges = tuple(_in_longs(whole_numbers(each), None if element.signed else 0) for each in ranges)
+    elif isinstance(element, FloatType) and not all(map(is_float32, ends)):
+        element = replace(element, bits=64)  # else Yamcs rounds the end of the range to a number outside it
     return replace(element, valid_ranges=ranges)
+
+
+def _in_longs(interval: Interval, least: int | None) -> Interval:
+    """Yamcs would take a negative lower end of an unsigned number for a huge one."""
+    low, high = (
+        None if end is None else int(min(max(end, LONGS[0]), LONGS[-1])) for end in (interval.low, interval.high)
+    )
+    return Interval(low if least is None else max(low or least, least), high)
 
 
 def _labelled(item: Item, element: EnumeratedType, report: Report, blame: Item) -> ScalarType:

@@ -5,36 +5,20 @@ from dataclasses import replace
 
 from mdb.model.commands import Argument, ArgumentEntry, Command, CommandEntry, CommandFrame, FixedEntry
 from mdb.model.sizes import fixed_bits
-from mdb.model.types import EnumeratedType
-from mdb_xtce.extension.arguments import lower_typed, restore_typed
+from mdb_xtce.extension.arguments import lower_typed, narrowed, restore_typed, widened
 from mdb_xtce.extension.names import all_legal, original
 from mdb_xtce.extension.notes import clean, foreign, lower_notes, own, restore_notes
-from mdb_xtce.extension.remainders import Remainder, Remainders, attach, remainder
+from mdb_xtce.extension.remainders import Remainder, Remainders, attach, has_aspect, remainder
 from mdb_xtce.extension.report import Report
-from mdb_xtce.extension.views import element_of
 
 FRAME = "frame"
-
-
-def is_plain(command: Command) -> bool:
-    entries = command.container.entries if command.container else ()
-    elements = [element_of(argument.type) for argument in command.arguments]
-    return not (
-        command.frame
-        or (command.fault and command.container is None and not command.base and not _is_from_xtce(command))
-        or any(foreign(part.annotations) for part in (command, *entries, *elements) if part.annotations)
-        or any(isinstance(element, EnumeratedType) and element.valid_ranges for element in elements)
-    )
-
-
-def _is_from_xtce(command: Command) -> bool:
-    return bool(command.arguments) and all(argument.type.name for argument in command.arguments)
 
 
 def lower_command(command: Command, report: Report) -> Command:
     if command.fault:
         report.add("to-xtce-faulty", command, f"no tool can send it, since it has a fault: {command.fault}")
     arguments = all_legal((lower_typed(argument, report, command) for argument in command.arguments), report, command)
+    arguments = tuple(map(narrowed, arguments)) if command.frame else arguments
     standard, remainders = _with_arguments(replace(command, frame=None), arguments), list[Remainder]()
     if standard.container is not None:
         entries = tuple(_lower_entry(n, entry, remainders) for n, entry in enumerate(standard.container.entries))
@@ -47,6 +31,8 @@ def lower_command(command: Command, report: Report) -> Command:
 
 def restore_command(command: Command, report: Report) -> Command:
     remainders = Remainders(command, report)
+    if has_aspect(command, FRAME):
+        command = replace(command, arguments=tuple(map(widened, command.arguments)))
     frame = remainders.values(FRAME, _layout(command))
     if command.container is not None:
         entries = tuple(_restore_entry(n, entry, remainders) for n, entry in enumerate(command.container.entries))

@@ -5,7 +5,6 @@ a helper, and arithmetic goes into the calibrator of a helper that reads the sam
 """
 
 import math
-import struct
 from collections.abc import Iterable
 from dataclasses import replace
 from operator import eq, ge, gt, le, lt, ne
@@ -21,7 +20,7 @@ from mdb_xtce.extension.helpers import Draft
 from mdb_xtce.extension.logic import TRUE, operation, unguarded
 from mdb_xtce.extension.meanings import Field, Meanings
 from mdb_xtce.extension.notes import clean
-from mdb_xtce.extension.readings import LONGS, is_simple_integer, plain_integer, raw_term
+from mdb_xtce.extension.readings import LONGS, is_float32, is_simple_integer, plain_integer, raw_term
 
 Test = Condition | bool
 _PYTHON = dict(zip(COMPARISONS, (eq, ne, lt, le, gt, ge), strict=True))
@@ -93,11 +92,11 @@ class Conditions:
             return isinstance(truth, Operation) and truth.operator is not Op.EQUAL
 
     def _atom(self, truth: Expression, holds: bool) -> Test:
-        operator, left, right = Op.NOT_EQUAL, truth, Literal(0)
-        if isinstance(truth, Operation) and truth.operator in COMPARISONS:
-            operator, (left, right) = truth.operator, truth.operands  # type: ignore[assignment]
+        compares = isinstance(truth, Operation) and truth.operator in COMPARISONS
+        test = truth if compares and isinstance(truth, Operation) else operation(Op.NOT_EQUAL, truth, Literal(0))
+        operator, (left, right) = test.operator, test.operands
         if isinstance(left, Literal):
-            operator, left, right = _MIRRORED[operator], right, left  # type: ignore[assignment]
+            operator, left, right = _MIRRORED[operator], right, left
         direct = self._comparison(left, operator if holds else _OPPOSITE[operator], right)
         if direct is not None:
             return direct
@@ -135,7 +134,7 @@ class Conditions:
         if term.whole:
             return self._with_integer(term, operator, right.value)
         narrow = isinstance(encoding := field.element.encoding, FloatEncoding) and encoding.bits == 32
-        if narrow and not (abs(right.value) < 1e38 and _as_float32(right.value) == right.value):
+        if narrow and not is_float32(right.value):
             return operator is Op.NOT_EQUAL if operator in (Op.EQUAL, Op.NOT_EQUAL) and not field.computed else None
         return Comparison(self.bound(left), operator, float(right.value))
 
@@ -150,8 +149,19 @@ class Conditions:
             return operator is Op.NOT_EQUAL
         whole = math.ceil(number) if operator in (Op.LESS, Op.GREATER_OR_EQUAL) else math.floor(number)
         if not term.low <= whole <= term.high and not term.partial:
-            return bool(_PYTHON[operator](term.low, whole))
+            always = bool(_PYTHON[operator](term.low, whole))
+            if not (always and self._lingers(term.expression)):
+                return always
+            operator, whole = Op.GREATER_OR_EQUAL, int(term.low)  # true once it has had a value
         return Comparison(self.bound(term.expression), operator, whole) if whole in LONGS else None
+
+    def _lingers(self, leaf: Expression) -> bool:
+        """Whether a limit may see a value of it from an earlier packet, or none."""
+        assert isinstance(leaf, ParameterRef | History)
+        field, monitored = self._meanings.field(leaf.parameter), self._monitored
+        if monitored is None or field is monitored:
+            return False
+        return field.member.condition is not None or field.record != monitored.record
 
     def _visible(self, leaf: Expression) -> bool:
         if isinstance(leaf, ParameterRef) and not leaf.calibrated:
@@ -254,7 +264,3 @@ def _raw_type(encoding: Encoding | None) -> ScalarType:
     if isinstance(encoding, FloatEncoding):
         return FloatType(encoding=encoding, bits=encoding.bits)
     return StringType(encoding=encoding)
-
-
-def _as_float32(number: float) -> float:
-    return float(struct.unpack("f", struct.pack("f", number))[0])

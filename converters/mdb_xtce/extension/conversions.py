@@ -1,5 +1,6 @@
 """How each field gets its engineering value in standard XTCE: by a calibrator, by an algorithm, or not at all."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -160,25 +161,22 @@ class Conversions:
     def _algorithm(self, expression: Expression) -> Term:
         def leaf(reference: Leaf) -> Term:
             term = self._meanings.term(reference)
-            if isinstance(reference, History) or getattr(reference, "calibrated", False):
-                self._require(self._meanings.field(reference.parameter))  # type: ignore[union-attr]
+            if isinstance(reference, History) or (isinstance(reference, ParameterRef) and reference.calibrated):
+                self._require(self._meanings.field(reference.parameter))
             return replace(term, expression=Conditions(self._meanings, self._draft).bound(reference))
 
         return translate(expression, leaf)
 
     def _require(self, field: Field) -> None:
         if field.name in self._draft.reasons:
-            try:
+            with contextlib.suppress(Unsayable):  # reported for that field itself
                 self._meanings.once(("algorithm", field.name), lambda: self._compute(field))
-            except Unsayable as reason:
-                if "it needs" in str(reason):
-                    raise
         if field.name not in self._draft.holders:
             raise Unsayable(f"it needs {field.parameter.short_name}, for which they have no value")
 
     def note_history(self, field: Field, expression: Expression) -> None:
         if any(nodes(expression, History)):
-            self._draft.miss(field, "history", "other tools may not take its history as 0 before the first value")
+            self._draft.miss(field, "lacking", "other tools may not take its history as 0 before the first value")
 
 
 def unconverted(field: Field) -> DataType:
@@ -215,7 +213,7 @@ def _compared_numbers(fields: Iterable[Field]) -> dict[str, list[float]]:
                 ends = (part.low, part.high) if isinstance(part, Interval) else (part.value,)
                 edges[field.name] += (end for end in ends if isinstance(end, int | float))
             else:
-                parts += nodes(inline_functions(part), Operation) if isinstance(part, Apply) else [part]  # type: ignore[arg-type]
+                parts += nodes(inline_functions(part), Operation) if isinstance(part, Apply) else [part]
         for part in parts:
             if isinstance(part, Operation) and part.operator in (*COMPARISONS, Op.IN):
                 literals = (each.value for each in part.operands if isinstance(each, Literal))

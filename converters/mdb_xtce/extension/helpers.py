@@ -30,7 +30,7 @@ _MISSES = {
     "raw": ("to-xtce-raw-differs", ()),
     "apart": ("to-xtce-computed-apart", ()),
     "bit order": ("to-xtce-bit-order", ()),
-    "history": ("to-xtce-history", ()),
+    "lacking": ("to-xtce-lacking-input", ()),
     "yamcs": ("to-xtce-not-in-yamcs", ()),
 }
 

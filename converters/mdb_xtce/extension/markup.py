@@ -9,7 +9,7 @@ import functools
 import re
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from typing import Any
 
@@ -30,14 +30,18 @@ class Damaged(Exception):
     """Extension data that cannot be used. The message says why."""
 
 
-@functools.cache
+def _by_class(work: Callable[[type], dict[str, Any]]) -> Callable[[type], dict[str, Any]]:
+    return functools.cache(work)  # whose own signature takes no class
+
+
+@_by_class
 def field_types(kind: type) -> dict[str, Any]:
     """The declared type of each field that counts in a comparison."""
     hints = typing.get_type_hints(kind)
     return {field.name: hints[field.name] for field in dataclasses.fields(kind) if field.compare}
 
 
-@functools.cache
+@_by_class
 def defaults(kind: type) -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(kind)}
 

@@ -55,6 +55,7 @@ def lower_records(database: Database, report: Report) -> Database:
 
 
 def _fields(database: Database, record: Container) -> list[Field]:
+    members: list[ParameterEntry | Derivation]
     members = [*(entry for entry in record.entries if isinstance(entry, ParameterEntry)), *record.derivations]
     parameters = (database.parameters[member.parameter] for member in members)
     return [

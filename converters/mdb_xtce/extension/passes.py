@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from mdb.model.database import Database
-from mdb_xtce.extension.commands import is_plain, lower_command, restore_command
+from mdb_xtce.extension.commands import lower_command, restore_command
 from mdb_xtce.extension.names import lower_names, restore_names
 from mdb_xtce.extension.notes import lower_notes, restore_notes
 from mdb_xtce.extension.packets import lower_records
+from mdb_xtce.extension.plain import is_plain_command
 from mdb_xtce.extension.records import restore_identification, restore_records, seal_identification
 from mdb_xtce.extension.report import Report
 from mdb_xtce.extension.tables import lower_tables, restore_tables
@@ -21,7 +22,10 @@ def lower(database: Database) -> Database:
     items: dict[str, Any] = {
         kind: {name: lower_notes(item, report) for name, item in getattr(said, kind).items()} for kind in _DESCRIBED
     }
-    commands = {name: each if is_plain(each) else lower_command(each, report) for name, each in said.commands.items()}
+    commands = {
+        name: each if is_plain_command(each) and not each.fault else lower_command(each, report)
+        for name, each in said.commands.items()
+    }
     said = lower_names(lower_tables(replace(said, commands=commands, **items), report), report)
     return replace(said, findings=database.findings + report.findings)
 

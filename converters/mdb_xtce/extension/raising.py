@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from mdb.model.algorithms import Algorithm, MathAlgorithm
 from mdb.model.calibrators import Formula
+from mdb.model.commands import CommandContainer
 from mdb.model.conditions import AnyOf
 from mdb.model.containers import Anchor, Container, FaultyEntry, ParameterEntry
 from mdb.model.database import Database
@@ -51,6 +52,7 @@ class Raised:
 def raise_records(database: Database, names: Iterable[str], roles: Mapping[str, str]) -> Raised:
     raised = Raised(database, [], {}, {})
     own = (command.container for command in database.commands.values() if command.container)
+    layouts: tuple[Container | CommandContainer, ...]
     layouts = (*database.containers.values(), *database.command_containers.values(), *own)
     uses = Counter(entry.parameter for each in layouts for entry in each.entries if isinstance(entry, ParameterEntry))
     loose: dict[str, list[str]] = defaultdict(list)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import struct
 from dataclasses import dataclass, replace
 from typing import TypeGuard
 
@@ -100,6 +101,10 @@ def is_simple_integer(encoding: Encoding | None) -> TypeGuard[IntegerEncoding]:
     if not isinstance(encoding, IntegerEncoding) or encoding.reverse_bits or isinstance(encoding.byte_order, tuple):
         return False
     return encoding.form in (IntegerForm.UNSIGNED, IntegerForm.TWOS_COMPLEMENT)
+
+
+def is_float32(number: float) -> bool:
+    return abs(number) < 1e38 and bool(struct.unpack("f", struct.pack("f", number))[0] == number)
 
 
 def raw_term(leaf: Leaf, encoding: Encoding | None) -> Term:

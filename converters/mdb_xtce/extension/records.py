@@ -54,11 +54,7 @@ def restore_identification(database: Database, report: Report) -> Database:
 
 
 def restore_records(database: Database, report: Report) -> Database:
-    roles = {
-        name: role
-        for name, parameter in database.parameters.items()
-        if (role := parameter.ancillary and next((each for each in ROLES if has_aspect(parameter, each)), None))
-    }
+    roles = {name: role for name, each in database.parameters.items() for role in ROLES if has_aspect(each, role)}
     marked = [name for name, container in database.containers.items() if has_aspect(container, RECORD)]
     raised = raise_records(database, marked, roles)
     database = raised.database
