@@ -37,7 +37,7 @@ def add_derivations(layout: Layout, algorithms: Sequence[MathAlgorithm], losses:
     for algorithm in algorithms:
         output = slots.database.parameters[algorithm.output]
         for guards in _occasions(algorithm, layout):
-            with losses.unless_held("ait-write-derivation", algorithm, f"left out of {slots.name}"):
+            with losses.unless_held("ait-write-derivation", output, f"{algorithm.name} is left out of {slots.name}"):
                 if not isinstance(output.type, ScalarType):
                     raise Unheld("its output is not a single value")
                 facts = tuple((guard, True) for guard in guards)

@@ -1,11 +1,12 @@
 """Reasoning on conditions: which of them can hold together, and where the cursor stands in each case."""
 
+import itertools
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mdb.model.conditions import AllOf, Comparison, Condition
+from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
 from mdb.model.encodings import IntegerEncoding, IntegerForm
 from mdb.model.expressions import Operator, ParameterRef
 from mdb.model.types import BooleanType, EnumeratedType, FloatType, IntegerType, ScalarType
@@ -18,7 +19,11 @@ TESTS: dict[Operator, Callable[[Any, Any], Any]] = {
     Operator.GREATER: operator.gt,
     Operator.GREATER_OR_EQUAL: operator.ge,
 }
+_OPPOSITES = {
+    Operator(a): Operator(b) for pair in ("== !=", "< >=", "> <=") for a, b in (pair.split(), pair.split()[::-1])
+}
 _MOST_CASES = 64
+_MOST_WRITTEN_CASES = 16  # that the alternative fields of one value spell out
 
 Fact = tuple[Condition, bool]
 
@@ -128,10 +133,45 @@ class Logic:
         return {value for value in near if all(test.passes(value) == truth for test, truth in tests)}
 
 
+def shared_facts(cases: list[Case]) -> tuple[Fact, ...]:
+    return tuple(fact for fact in cases[0].facts if all(fact in case.facts for case in cases[1:]))
+
+
+def by_position(cases: list[Case], types: Mapping[str, ScalarType]) -> dict[int, tuple[list[Case], list[Condition]]]:
+    """The cases at each position, and the conditions that tell them from the others; nothing if that cannot be said."""
+    groups: dict[int, list[Case]] = {}
+    for case in cases:
+        if case.at is None:
+            return {}
+        groups.setdefault(case.at, []).append(case)
+    if len(groups) == 1:
+        return {at: (cases, []) for at in groups}
+    shared = shared_facts(cases)
+    own = {case: [fact for fact in case.facts if fact not in shared] for case in cases}
+    # Only a test of an integer is sure to have an opposite.
+    opaque = any(not truth and not raw_test(each, types) for facts in own.values() for each, truth in facts)
+    if opaque or len(cases) > _MOST_WRITTEN_CASES or not all(own.values()):
+        return {}
+    tests = {case: [each if truth else _opposite(each) for each, truth in facts] for case, facts in own.items()}
+    # Cases that were joined no longer say all that sets them apart.
+    logic = Logic(types)
+    if any(a.at != b.at and logic.possible((*a.facts, *b.facts)) for a, b in itertools.combinations(cases, 2)):
+        return {}
+    return {
+        at: (those, tests[those[0]] if len(those) == 1 else [AnyOf(tuple(AllOf(tuple(tests[each])) for each in those))])
+        for at, those in sorted(groups.items())
+    }
+
+
+def _opposite(condition: Condition) -> Condition:
+    assert isinstance(condition, Comparison)
+    return replace(condition, operator=_OPPOSITES[condition.operator])
+
+
 def joined(cases: list[Case]) -> list[Case]:
     """One case for all, if they agree or are too many to follow."""
     agree = len({(case.at, case.furthest) for case in cases}) == 1
     if not cases or not (agree or len(cases) > _MOST_CASES or all(case.at is None for case in cases)):
         return cases
-    shared = tuple(fact for fact in cases[0].facts if all(fact in case.facts for case in cases))
+    shared = shared_facts(cases)
     return [replace(cases[0], facts=shared) if agree else Case(shared, None, None)]

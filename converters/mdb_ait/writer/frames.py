@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from mdb.limits import MAX_NESTING
 from mdb.model.commands import Argument, ArgumentEntry, Command, CommandContainer, FixedEntry
-from mdb.model.containers import Anchor, BaseEntry, ContainerEntry
+from mdb.model.containers import Anchor, BaseEntry, ContainerEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.encodings import ByteOrder, IntegerEncoding, IntegerForm
 from mdb.model.sizes import fixed_bits
-from mdb.model.types import AggregateType, ArrayType, EnumeratedType, IntegerType
+from mdb.model.types import AggregateType, ArrayType, DataType, EnumeratedType, IntegerType
 from mdb_ait.commands import ARGUMENTS_START, FRAME_BYTES
 from mdb_ait.datatypes import integer_bounds
 from mdb_ait.definitions import FORMAT
@@ -47,6 +47,7 @@ def command_lineage(database: Database, command: Command) -> list[Command]:
 class _Flattener:
     def __init__(self, database: Database, chain: Sequence[Command]) -> None:
         self.parts: list[Part] = []
+        self.refusal = ""
         self._database, self._at, self._steps = database, 0, 0
         self._arguments = {argument.name: argument for command in chain for argument in command.arguments}
         self._assigned = {name: text for command in chain for name, text in command.assignments}
@@ -69,8 +70,19 @@ class _Flattener:
                 first = len(self.parts)
                 self.add(inner.entries, self._at, depth + 1)
                 self._at = max((part.end for part in self.parts[first:]), default=self._at)
+            elif isinstance(entry, ParameterEntry):
+                self._pass_over(
+                    self._database.parameters[entry.parameter].type, f"it sends the parameter {entry.parameter}"
+                )
             else:
-                raise Unheld("it takes values from telemetry")
+                raise Unheld("its layout holds a container that is not a plain list of entries")
+
+    def _pass_over(self, data_type: DataType, reason: str) -> None:
+        """Goes on, since a command that is not in AIT's frame at all should be reported as that."""
+        if (bits := fixed_bits(data_type)) is None:
+            raise Unheld(reason)
+        self.refusal = self.refusal or reason
+        self._place(bits, FixedEntry(value=b"", bits=bits))
 
     def _shared(self, name: str) -> CommandContainer | None:
         shared = self._database.command_containers.get(name)
@@ -79,8 +91,11 @@ class _Flattener:
     def _argument(self, argument: Argument) -> None:
         data_type = argument.type
         if argument.name in self._assigned:
-            fixed = _assigned(argument, self._assigned[argument.name], self._at)
-            self._place(fixed.bits, fixed)
+            try:
+                fixed = _assigned(argument, self._assigned[argument.name], self._at)
+                self._place(fixed.bits, fixed)
+            except Unheld as reason:
+                self._pass_over(argument.type, str(reason))
         elif isinstance(data_type, AggregateType):
             for member in data_type.members:
                 name = f"{argument.name}_{member.name}"
@@ -142,8 +157,8 @@ def framed(database: Database, command: Command) -> tuple[int, list[Part]]:
     length = (max((part.end for part in parts), default=0) + 7) // 8
     if length < FRAME_BYTES or any(part.start < 0 for part in parts):
         raise Unheld(f"{_NOT_THE_FRAME} has {length} bytes")
-    if length > FRAME_BYTES + 0xFFFF:
-        raise Unheld(f"it has {length} bytes")
+    if flattener.refusal or length > FRAME_BYTES + 0xFFFF:
+        raise Unheld(flattener.refusal or f"it has {length} bytes")
     header, parts = _header(list(_in_whole_bytes(parts)))
     return int.from_bytes(header[:2]), _without_padding(parts, header[2], length)
 

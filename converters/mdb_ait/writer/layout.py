@@ -13,7 +13,7 @@ from mdb.model.items import Item
 from mdb.model.links import indirect_targets
 from mdb.model.sizes import fixed_bits
 from mdb.model.types import AggregateType, ArrayType, DataType, FaultyType, Parameter, ScalarType
-from mdb_ait.writer.cases import Case, Fact, joined, parts_of, raw_test
+from mdb_ait.writer.cases import Case, Fact, by_position, joined, parts_of, raw_test, shared_facts
 from mdb_ait.writer.losses import Losses, Unheld
 from mdb_ait.writer.slots import Slot, Slots
 from mdb_ait.writer.storage import stays_array
@@ -60,7 +60,7 @@ class Layout:
         for container in lineage:
             for part in parts_of(container.restriction):
                 with contextlib.suppress(Unheld):
-                    bound = self.slots.bind(part, _shared(cases), len(self.slots.all))
+                    bound = self.slots.bind(part, shared_facts(cases), len(self.slots.all))
                     cases = self._logic.split(cases, [bound])[0] or cases
             cases = self._entries(container, cases, _Place())
         self._inheritors(lineage[-1], cases, _Place(), branches.__contains__)
@@ -85,7 +85,7 @@ class Layout:
         others: list[Case] = []
         for part in parts_of(condition):
             try:
-                bound = self.slots.bind(part, _shared(cases), len(self.slots.all))
+                bound = self.slots.bind(part, shared_facts(cases), len(self.slots.all))
             except Unheld as reason:
                 return cases, others + cases, replace(place, lost=place.lost or f"its condition is lost, as {reason}")
             cases, failing = self._logic.split(cases, [bound])
@@ -231,7 +231,7 @@ class Layout:
         return cases
 
     def _stays_array(self, element: DataType, count: int, cases: list[Case], place: _Place) -> bool:
-        aligned = (_position(cases) or 0) % 8 == 0
+        aligned = all((case.at or 0) % 8 == 0 for case in cases)
         return aligned and 0 < count <= MAX_COUNT and stays_array(element, place.record is not None)
 
     def _leaf(
@@ -248,15 +248,19 @@ class Layout:
         except Unheld as reason:
             self._lose(value, cases, place, str(reason))
             return self._moved(cases, None, f"{value.parameter.name}, whose size is not fixed")
-        start, bits = _position(cases), (fixed_bits(scalar) or 0) * (count or 1)
-        if place.lost or start is None:
+        bits, starts = (fixed_bits(scalar) or 0) * (count or 1), by_position(cases, self.slots.types)
+        if place.lost or not starts:
             self._lose(value, cases, place, place.lost or f"its position depends on {self._unknown_since}")
-        elif start < 0 or bits <= 0 or start + bits > 8 * MAX_PACKET_BYTES:
+        elif min(starts) < 0 or bits <= 0 or max(starts) + bits > 8 * MAX_PACKET_BYTES:
             self._lose(value, cases, place, "it takes no bits of the packet")
         else:
-            slot = self._slot(value, scalar, cases, place)
-            slot.start, slot.count, slot.repeated = start, count, repeated
-            self.slots.add(slot)
+            for start, (those, guards) in starts.items():
+                slot = self._slot(value, scalar, those, replace(place, guards=(*place.guards, *guards)))
+                slot.start, slot.count, slot.repeated = start, count, repeated
+                self.slots.add(slot)
+            if len(starts) > 1:
+                message = "its position depends on other values, so it has a field with a `when` for each"
+                self._losses.warning("ait-write-alternatives", value.parameter, message, slot.member)
         return self._moved(cases, bits)
 
     def _sized(self, data_type: DataType, cases: list[Case]) -> ScalarType:
@@ -279,7 +283,7 @@ class Layout:
             path=value.path,
             type=data_type,
             repeat=place.repeat,
-            facts=_shared(cases),
+            facts=shared_facts(cases),
             guards=place.guards,
             record=place.record,
         )
@@ -293,7 +297,7 @@ class Layout:
         """A size or count that is fixed, or that the restrictions and conditions around it fix."""
         if isinstance(quantity, int):
             return quantity
-        facts = _shared(cases)
+        facts = shared_facts(cases)
         with contextlib.suppress(Unheld):
             bound = self.slots.bind(quantity, facts, len(self.slots.all), first=isinstance(quantity, Dynamic))
             return self._looked_up(bound, cases) if isinstance(bound, Lookup) else self._computed(bound, facts)
@@ -329,10 +333,6 @@ class Layout:
 
 def _position(cases: list[Case]) -> int | None:
     return cases[0].at if all(case.at == cases[0].at for case in cases) else None
-
-
-def _shared(cases: list[Case]) -> tuple[Fact, ...]:
-    return tuple(fact for fact in cases[0].facts if all(fact in case.facts for case in cases[1:]))
 
 
 def _label(entry: Entry) -> str:

@@ -1,6 +1,5 @@
 """One `!Packet`: its fields, their names, and its YAML."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -98,7 +97,9 @@ def name_fields(packet: Packet, expressions: Sequence[Expression], in_limits: se
         if key in used and not is_identifier(name):
             name = identifier(name)
         if not packet.is_record:
-            name = re.sub(r"[.\s]", "_", f"{name}_" if name in hidden else name)
+            name = f"{name}_" if name in hidden else name
+            # AIT cuts a limit's source at its dots.
+            name = name.replace(".", "_") if slot.type.alarm or slot.type.context_alarms else name
         wanted[key] = name
     # A name that is a parameter's own is never given to another's second occurrence or member.
     taken, first = set(wanted.values()), {}

@@ -31,6 +31,7 @@ class Reach:
     settled: bool  # its own restriction tests nothing else
     tests_flag: bool  # they narrow the secondary header flag
     tests_kind: bool  # they narrow the version or the type
+    lost: str  # why they cannot be tested at all
 
 
 @dataclass(slots=True)
@@ -42,9 +43,11 @@ class Route:
     branches: frozenset[str] = field(default_factory=frozenset)
 
 
-def wrapped_record(database: Database, container: Container, has_children: bool) -> tuple[Container, int] | None:
+def wrapped_record(
+    database: Database, container: Container, children: Mapping[str, Sequence[Container]]
+) -> tuple[Container, int] | None:
     """The packet and its offset in bytes, if this container is no more than what the reader makes to route it."""
-    if container.base is None or has_children or container.abstract or len(container.entries) != 1:
+    if container.base is None or children[container.name] or container.abstract or len(container.entries) != 1:
         return None
     root, entry = database.containers[container.base], container.entries[0]
     header = header_parameters(root.system)
@@ -58,7 +61,11 @@ def wrapped_record(database: Database, container: Container, has_children: bool)
     ):
         return None
     inner, offset = database.containers[entry.container], entry.offset
-    simple = entry == ContainerEntry(container=inner.name, anchor=Anchor.START, offset=offset) and inner.base is None
+    simple = (
+        entry == ContainerEntry(container=inner.name, anchor=Anchor.START, offset=offset)
+        and inner.base is None
+        and not children[inner.name]
+    )
     whole = isinstance(offset, int) and 0 <= offset <= 8 * 0xFFFF and offset % 8 == 0
     return (inner, offset // 8) if simple and whole and isinstance(offset, int) and not inner.abstract else None
 
@@ -106,18 +113,18 @@ def reaches(
     pending = [(root, np.full(2**16, True))]
     while pending:
         container, words = pending.pop()
-        settled = True
+        settled, lost = True, found[container.base].lost if container.base else ""
         for part in parts_of(container.restriction) if container.base else ():
             slots = layouts[container.base or ""]
             try:
                 allowed, sure = _words_where(slots.bind(part, (), len(slots.all)), slots)
                 words, settled = words & allowed, settled and sure
-            except Unheld:
-                settled = False
+            except Unheld as reason:
+                words, lost = np.full(2**16, False), str(reason)
         grid = words.reshape(16, 2, APIDS)
         apids = grid.any(axis=(0, 1))
-        narrowed = (not grid.any(axis=axis)[:, apids].all() for axis in (0, 1))
-        found[container.name] = Reach(frozenset(np.flatnonzero(apids).tolist()), settled, *narrowed)
+        flag, kind = (not grid.any(axis=axis)[:, apids].all() for axis in (0, 1))
+        found[container.name] = Reach(frozenset(np.flatnonzero(apids).tolist()), settled, flag, kind, lost)
         pending += [(child, words) for child in children[container.name]]
     return found
 

@@ -47,9 +47,7 @@ class Planner:
         self._database, self._losses, self._children = database, losses, database.children()
         containers = database.containers.values()
         self._wrapped = {
-            each.name: found
-            for each in containers
-            if (found := wrapped_record(database, each, bool(self._children[each.name])))
+            each.name: found for each in containers if (found := wrapped_record(database, each, self._children))
         }
         self._algorithms = in_order(database)
         self._telemetry, self._packets = Telemetry(), dict[str, Packet]()
@@ -133,9 +131,8 @@ class Planner:
     def _route_by_apid(self, root: Container, reach: dict[str, Reach]) -> None:
         for each in family(root, self._children):
             if not each.abstract and not reach[each.name].apids:
-                self._losses.warning(
-                    "ait-write-identification", each, "no APID meets its restrictions, so it gets no packet type"
-                )
+                why = reach[each.name].lost or "no APID meets its restrictions"
+                self._losses.warning("ait-write-identification", each, f"it is in no packet type: {why}")
         for route in routes(root, self._children, reach):
             container = route.lineage[-1]
             free = [apid for apid in route.apids if apid not in self._claimed]
@@ -178,9 +175,15 @@ class Planner:
         for wrapper in self._wrapped:
             met |= {getattr(entry, "parameter", "") for entry in database.lineage(wrapper)[0].entries}
         for algorithm in database.algorithms.values():
-            if not all(name in met for name in outputs_of(algorithm)) or not isinstance(algorithm, MathAlgorithm):
-                why = "no packet has all that it needs" if isinstance(algorithm, MathAlgorithm) else "it is a script"
-                self._losses.warning("ait-write-derivation", algorithm, f"left out: {why}")
+            script = not isinstance(algorithm, MathAlgorithm)
+            outputs = [database.parameters[name] for name in outputs_of(algorithm) if script or name not in met]
+            for item in outputs or [algorithm] * script:
+                why = "is a script" if script else "has all that it needs in no packet"
+                self._losses.warning("ait-write-derivation", item, f"not computed: {algorithm.name} {why}")
+        met |= {name for algorithm in database.algorithms.values() for name in outputs_of(algorithm)}
+        for container in database.containers.values():
+            if container.abstract and container.base and not self._children[container.name]:
+                self._losses.warning("ait-write-unplaced", container, "left out: it is abstract, and has no inheritor")
         for parameter in database.parameters.values():
             if parameter.name not in met:
                 fault = getattr(parameter.type, "reason", "")

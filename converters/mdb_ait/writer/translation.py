@@ -9,8 +9,10 @@ from typing import Any
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Holds
 from mdb.model.encodings import FloatEncoding, FloatForm, StringEncoding
 from mdb.model.expressions import (
+    Apply,
     Expression,
     ExternalCall,
+    Function,
     History,
     Literal,
     Operation,
@@ -18,14 +20,17 @@ from mdb.model.expressions import (
     ParameterRef,
     ThisValue,
 )
-from mdb.model.traversal import rewrite
-from mdb.model.types import EnumeratedType, FloatType, IntegerType, ScalarType
+from mdb.model.traversal import nodes, rewrite
+from mdb.model.types import BinaryType, EnumeratedType, FloatType, IntegerType, ScalarType
 from mdb_ait.kinds import Inference, Kind, Shape
 from mdb_ait.report import Fault
 from mdb_ait.writer.fields import Field
-from mdb_ait.writer.formulas import NOTHING, operation
+from mdb_ait.writer.formulas import NOTHING, X, operation
 from mdb_ait.writer.losses import Unheld
+from mdb_ait.writer.names import identifier
 from mdb_ait.writer.spelling import check_callable
+
+_MOST_COMPARED_BYTES = 256
 
 
 def all_of(tests: list[Expression], symbol: Operator = Operator.AND) -> Expression:
@@ -112,21 +117,36 @@ class Translator:
             # To AIT a string is bytes with their padding, which never equal text.
             if isinstance(slot.type.encoding, StringEncoding) or (ordered and self._is_text(each)):
                 raise Unheld(f"it compares the text of {slot.parameter.name}")
+        if isinstance(right, bytes):
+            return self._bytes_test(left, symbol, right)
         if isinstance(right, ParameterRef):
             operand = self._reference(right)
         else:
-            assert isinstance(right, int | float | str | bytes)
+            assert isinstance(right, int | float | str)
             operand = Literal(self._literal(right, left))
         # An absent value is None to AIT, which is unequal to everything and cannot be ordered.
-        optional = [
-            each for each in references if self._field(each).slot.own_condition and symbol is not Operator.EQUAL
-        ]
+        optional = [each for each in references if symbol is not Operator.EQUAL and self._may_lack_value(each)]
         present: list[Expression] = [operation("!=", self._reference(each), NOTHING) for each in optional]
         return all_of([*present, Operation(symbol, (self._reference(left), operand))])
 
-    def _literal(self, value: int | float | str | bytes, left: ParameterRef) -> int | float | str:
+    def _may_lack_value(self, reference: ParameterRef) -> bool:
+        other = self._field(reference)
+        formula = other.equation if reference.calibrated and not self._is_text(reference) else other.raw
+        return bool(other.slot.own_condition) or NOTHING in nodes(formula, Literal)
+
+    def _bytes_test(self, left: ParameterRef, symbol: Operator, data: bytes) -> Expression:
+        other = self._field(left)
+        listed = other.words and other.words[0].type == f"U8[{len(data)}]" and isinstance(other.slot.type, BinaryType)
+        if not listed or symbol not in (Operator.EQUAL, Operator.NOT_EQUAL) or len(data) > _MOST_COMPARED_BYTES:
+            raise Unheld(f"it compares the bytes of {other.slot.parameter.name}")
+        body = all_of([operation("==", operation("element", index, X), byte) for index, byte in enumerate(data)])
+        function = Function(f"{identifier(other.slot.described.short_name)}_matches", (X.name,), body)
+        test = Apply(function, (replace(left, calibrated=False),))
+        return test if symbol is Operator.EQUAL else operation("not", test)
+
+    def _literal(self, value: int | float | str, left: ParameterRef) -> int | float | str:
         data_type = self._field(left).slot.type
-        if isinstance(value, bytes) or (isinstance(value, float) and math.isnan(value)):
+        if isinstance(value, float) and math.isnan(value):
             raise Unheld(f"it compares with {value!r}")
         plain = isinstance(data_type, IntegerType | FloatType) and not (
             data_type.calibrator or data_type.context_calibrators
