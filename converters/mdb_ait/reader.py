@@ -29,7 +29,8 @@ def read_database(paths: Sequence[str], files: Files, options: LoadOptions) -> D
     report = Report({}, options.validate)
     gathered = gather(paths, files, system, report)
     definitions, config = gathered.definitions, gathered.config
-    if not any(definitions.values()):
+    # A configuration whose dictionaries are all `[]` is empty on purpose.
+    if not any(definitions.values()) and (report.findings or not config.dictionaries):
         raise _nothing_read(paths, report)
     if config.functions and not options.functions:
         message = f"the function module {quoted(config.functions.text)} is not run, so calls of it give no value"

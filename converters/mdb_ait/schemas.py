@@ -31,7 +31,7 @@ def _validator(tag: str) -> Any:
 
 
 def check_against_schema(node: Pairs, tag: str, report: Report) -> None:
-    instance = {
+    instance: Any = {
         str(key): [] if key in _LISTS_OF_DEFINITIONS and isinstance(value, Items | Pairs) else plain(value)
         for key, (_, value) in node.pairs.items()
     }

@@ -75,14 +75,15 @@ def differences(original, fields, codes):
 
 def invented(original, fields):
     """The fields that have a value although the original has none of that name."""
-    known = {_stem(name) for value in original.values for name, _ in _leaves(value.name.split("/")[-1], value.raw)}
-    known |= {_stem(value.name.split("/")[-1]) for value in original.values}
+    named = [("_".join(value.name.split("/")[-parts:]), value) for value in original.values for parts in (1, 2)]
+    known = {_stem(name) for prefix, value in named for name, _ in (*_leaves(prefix, value.raw), *_leaves(prefix, 0))}
     got = (name for field, value in fields.items() for name, _ in _leaves(field, value))
     return [name for name in got if _stem(name) not in known and "_part" not in name]
 
 
 def engineering_values(packet):
-    return {value.name.rpartition("/")[2]: value.eng for value in packet.values}
+    """Those of the definition, without the primary header that the reader adds."""
+    return {value.name.rpartition("/")[2]: value.eng for value in packet.values if value.name.count("/") > 2}
 
 
 def case_of(folder):

@@ -68,14 +68,18 @@ class _Maker:
         if depth > 2 or self.chance(0.3):
             reference = ParameterRef(self.random.choice(self.selectors))
             return self.random.choice([ThisValue(), ThisValue(), reference, Literal(self.random.choice([-2.5, 3.0]))])
-        symbol = self.random.choice(["+", "-", "*", "/", "fmod", "**", "min", "&", "<", "and", "//", "abs", "negate", "int"])
+        symbol = self.random.choice(
+            ["+", "-", "*", "/", "fmod", "**", "min", "&", "<", "and", "//", "abs", "negate", "int"]
+        )
         count = 1 if symbol in ("abs", "negate", "int") else 2
         return Operation(Operator(symbol), tuple(self.expression(depth + 1) for _ in range(count)))
 
     def calibrator(self):
         kind = self.random.randrange(3)
         if kind == 0:
-            return Polynomial(tuple(self.random.choice([0, 1, -1, 0.25, 1e-5]) for _ in range(self.random.randint(1, 4))))
+            return Polynomial(
+                tuple(self.random.choice([0, 1, -1, 0.25, 1e-5]) for _ in range(self.random.randint(1, 4)))
+            )
         if kind == 1:
             raws = sorted(self.random.sample(range(-20, 300), self.random.choice([2, 5, 90])))
             points = tuple((raw, round(self.random.uniform(-9, 9), 2)) for raw in raws)
@@ -107,11 +111,16 @@ class _Maker:
     def entry(self, depth):
         keys = {"condition": self.condition() if self.chance(0.2) else None}
         if self.chance(0.2):
-            keys |= {"anchor": self.random.choice([Anchor.START, Anchor.PREVIOUS]), "offset": self.quantity(0, 3, 8, 40)}
+            keys |= {
+                "anchor": self.random.choice([Anchor.START, Anchor.PREVIOUS]),
+                "offset": self.quantity(0, 3, 8, 40),
+            }
         if self.chance(0.1):
             keys["repeat"] = Repeat(self.quantity(0, 1, 2), self.random.choice([0, 0, 4]))
         if depth < 2 and self.chance(0.15):
-            return ContainerEntry(container=self.container(depth + 1, size=self.random.choice([None, None, 320])), **keys)
+            return ContainerEntry(
+                container=self.container(depth + 1, size=self.random.choice([None, None, 320])), **keys
+            )
         return ParameterEntry(parameter=self.parameter(self.type()), **keys)
 
     def container(self, depth, first=(), **keys):

@@ -14,6 +14,7 @@ from mdb.model.encodings import ByteOrder, FloatEncoding, IntegerEncoding, Integ
 from mdb.model.types import ScalarType
 from mdb_ait.commands import ARGUMENTS_START
 from mdb_ait.datatypes import COMPLEX, PRIMITIVES, integer_bounds
+from mdb_ait.definitions import FORMAT
 from mdb_ait.writer.document import Hex, Tagged
 from mdb_ait.writer.encodable import encodable
 from mdb_ait.writer.fields import Codes
@@ -62,7 +63,7 @@ def command_yaml(held: Held, database: Database, codes: Codes, losses: Losses) -
         command,
         command.aliases and "its aliases",
         any(each.significance for each in chain) and "its significance",
-        *(note.key for each in chain for note in each.annotations if note.format != "ait"),
+        *(other.key for each in chain for other in each.annotations if other.format != FORMAT),
     )
     for argument in arguments:
         if argument.initial_value is not None or argument.type.initial_value is not None:

@@ -157,7 +157,7 @@ class Converter:
 
     def _from_ieee(self, expression: Expression, slot: Slot, raw: Expression | None) -> Expression:
         if may_fail(expression):
-            message = "where its formula gives infinity or NaN, AIT gives no value or raises an error"
+            message = "its equation differs from the formula only where that gives infinity or NaN, or outgrows 64 bits"
             self._losses.info("ait-write-arithmetic", slot.parameter, message, slot.member)
         return self._translator.expression(from_ieee(expression), raw, numeric=True)
 

@@ -61,7 +61,7 @@ class _NoNames:
 @functools.cache
 def helper(name: str, variables: str, *cases: str) -> Function:
     """A function from its body's text, or from pieces written as `condition: value`."""
-    parser = Parser(_NoNames(), variables=tuple(variables.split()))  # type: ignore[arg-type]
+    parser = Parser(_NoNames(), variables=tuple(variables.split()))
     pieces = [tuple(map(parser.parse, case.split(": "))) for case in cases]
     body = pieces[0][0] if len(pieces[0]) == 1 else first_true([(test, value) for test, value in pieces])
     return Function(name, tuple(variables.split()), body)
@@ -132,11 +132,14 @@ def from_ieee(expression: Expression) -> Expression:
 
 
 def may_fail(expression: Expression) -> bool:
-    """Whether Python may refuse what IEEE arithmetic answers with infinity or NaN."""
+    """Whether Python may refuse what IEEE arithmetic answers with infinity or NaN, or may outgrow 64 bits."""
 
     def safe(node: Operation) -> bool:
         last = node.operands[-1]
         number = last.value if isinstance(last, Literal) and isinstance(last.value, int | float) else None
+        if node.operator in _ON_INTEGERS - _PARTIAL:
+            computed = any(isinstance(each, Operation) and each.operator not in _ON_INTEGERS for each in node.operands)
+            return not computed and (node.operator is not Operator.SHIFT_LEFT or (number is not None and number < 32))
         if node.operator in (Operator.POWER, Operator.POW):
             return number is not None and number >= 0 and float(number).is_integer()
         return node.operator not in _PARTIAL or (len(node.operands) == 2 and bool(number))
@@ -152,6 +155,8 @@ def _translated(node: Expression) -> tuple[Expression, bool]:
         return node, False
     symbol, parts = node.operator, [_translated(operand) for operand in node.operands]
     operands = [operand for operand, _ in parts]
+    if symbol is Operator.NEGATE and isinstance(operands[0], Literal) and isinstance(operands[0].value, float):
+        return Literal(-operands[0].value), True
     if symbol in _ON_INTEGERS:
         return _on_integers(symbol, operands), False
     if symbol in (Operator.AND, Operator.OR):

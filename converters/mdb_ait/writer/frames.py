@@ -34,7 +34,7 @@ class Part:
     @property
     def number(self) -> int:
         assert isinstance(self.content, FixedEntry)
-        return int.from_bytes(self.content.value) & 2**self.bits - 1
+        return int.from_bytes(self.content.value) & (1 << self.bits) - 1
 
 
 def command_lineage(database: Database, command: Command) -> list[Command]:

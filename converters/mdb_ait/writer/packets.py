@@ -79,7 +79,7 @@ def _plain_name(slot: Slot, levels: int = 0) -> str:
 
 
 def referenced(part: object) -> set[str]:
-    return {each.parameter for each in (*nodes(part, ParameterRef), *nodes(part, History))}
+    return {each.parameter for each in nodes(part, ParameterRef)} | {each.parameter for each in nodes(part, History)}
 
 
 def name_fields(packet: Packet, expressions: Sequence[Expression], in_limits: set[str], losses: Losses) -> None:
@@ -102,7 +102,7 @@ def name_fields(packet: Packet, expressions: Sequence[Expression], in_limits: se
             name = name.replace(".", "_") if slot.type.alarm or slot.type.context_alarms else name
         wanted[key] = name
     # A name that is a parameter's own is never given to another's second occurrence or member.
-    taken, first = set(wanted.values()), {}
+    taken, first = set(wanted.values()), dict[str, str]()
     for key in sorted(wanted, key=lambda key: wanted[key] != packet.fields[key].slot.parameter.short_name):
         packet.names[key] = wanted[key] if first.setdefault(wanted[key], key) == key else unique(wanted[key], taken)
     for key, made in packet.fields.items():

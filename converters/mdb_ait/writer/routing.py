@@ -123,7 +123,7 @@ def reaches(
                 words, lost = np.full(2**16, False), str(reason)
         grid = words.reshape(16, 2, APIDS)
         apids = grid.any(axis=(0, 1))
-        flag, kind = (not grid.any(axis=axis)[:, apids].all() for axis in (0, 1))
+        flag, kind = (not np.asarray(grid.any(axis=axis))[:, apids].all() for axis in (0, 1))
         found[container.name] = Reach(frozenset(np.flatnonzero(apids).tolist()), settled, flag, kind, lost)
         pending += [(child, words) for child in children[container.name]]
     return found

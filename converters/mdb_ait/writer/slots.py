@@ -142,7 +142,7 @@ class Slots:
                 return _decidable(node)
             own = [each for each in self.by_parameter.get(node.parameter, ()) if each.record is user.record]
             slot = min(own, key=lambda each: (each.repeat != user.repeat, abs(each.index - user.index)), default=None)
-            if slot is None or not slot.key or getattr(node, "instance", 0):
+            if slot is None or not slot.key or (isinstance(node, ParameterRef) and node.instance):
                 raise Unheld(f"it needs {node.parameter}, which is not a field of the packet")
             if slot.path:
                 assert isinstance(node, ParameterRef)

@@ -7,6 +7,7 @@ from typing import Any
 from mdb.model.algorithms import MathAlgorithm
 from mdb.model.containers import Container, ContainerEntry
 from mdb.model.database import Database
+from mdb.model.items import Item
 from mdb.model.links import outputs_of
 from mdb.model.names import default_root
 from mdb_ait.writer.algorithms import add_derivations, in_order
@@ -176,7 +177,9 @@ class Planner:
             met |= {getattr(entry, "parameter", "") for entry in database.lineage(wrapper)[0].entries}
         for algorithm in database.algorithms.values():
             script = not isinstance(algorithm, MathAlgorithm)
-            outputs = [database.parameters[name] for name in outputs_of(algorithm) if script or name not in met]
+            outputs: list[Item] = [
+                database.parameters[name] for name in outputs_of(algorithm) if script or name not in met
+            ]
             for item in outputs or [algorithm] * script:
                 why = "is a script" if script else "has all that it needs in no packet"
                 self._losses.warning("ait-write-derivation", item, f"not computed: {algorithm.name} {why}")
