@@ -67,7 +67,7 @@ def show_alarms(client: Client, address: str) -> None:
 
 def show_history(client: Client) -> None:
     print(f"It holds {client.archive().packets} packets. The battery's voltage, in five intervals:")
-    for sample in client.samples("battery_voltage", 5):
+    for sample in client.samples("battery_voltage", 5, start="2026-03-14T09:30:00Z", stop="2026-03-14T09:40:00Z"):
         print(f"  {sample.start}  from {sample.minimum:.2f} to {sample.maximum:.2f} V, mean {sample.mean:.2f}")
     (table,) = client.history("Event/event").values()
     print(f"The events, from an Arrow table: {', '.join(table['/Kestrel/Event/event'].to_pylist())}")

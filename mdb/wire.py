@@ -12,8 +12,8 @@ from mdb.v1 import values_pb2 as pb
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 
-_LEVELS = (None, *(level.name for level in Level))
-_SIDES = (None, "LOW", "HIGH")
+LEVELS = (None, *(level.name for level in Level))
+SIDES = (None, "LOW", "HIGH")
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -139,7 +139,7 @@ def value_of(message: pb.Value) -> Any:
 
 
 def monitoring_number(monitoring: str | None) -> pb.Monitoring.ValueType:
-    return pb.Monitoring.ValueType(_LEVELS.index(monitoring))
+    return pb.Monitoring.ValueType(LEVELS.index(monitoring))
 
 
 def reading_message(reading: Reading) -> pb.ParameterValue:
@@ -149,7 +149,7 @@ def reading_message(reading: Reading) -> pb.ParameterValue:
         eng=value_message(reading.eng),
         valid=reading.valid,
         monitoring=monitoring_number(reading.monitoring),
-        side=pb.Side.ValueType(_SIDES.index(reading.side)),
+        side=pb.Side.ValueType(SIDES.index(reading.side)),
         generation_time=time_message(reading.generation_time),
         reception_time=time_message(reading.reception_time),
         stream=reading.stream,
@@ -157,26 +157,16 @@ def reading_message(reading: Reading) -> pb.ParameterValue:
     )
 
 
-def readings_of(messages: Any) -> list[Reading]:
-    """The values of one packet come together and share their times, which are worked out once."""
-    readings = []
-    last_generation = last_reception = generation = reception = None
-    for message in messages:
-        if message.generation_time != last_generation or message.reception_time != last_reception:
-            last_generation, generation = message.generation_time, optional_time(message, "generation_time")
-            last_reception, reception = message.reception_time, optional_time(message, "reception_time")
-        readings.append(
-            Reading(
-                message.name,
-                value_of(message.raw),
-                value_of(message.eng),
-                message.valid,
-                _LEVELS[message.monitoring],
-                _SIDES[message.side],
-                generation,
-                reception,
-                message.stream,
-                optional_time(message, "expiry_time"),
-            )
-        )
-    return readings
+def reading_of(message: pb.ParameterValue) -> Reading:
+    return Reading(
+        name=message.name,
+        raw=value_of(message.raw),
+        eng=value_of(message.eng),
+        valid=message.valid,
+        monitoring=LEVELS[message.monitoring],
+        side=SIDES[message.side],
+        generation_time=optional_time(message, "generation_time"),
+        reception_time=optional_time(message, "reception_time"),
+        stream=message.stream,
+        expiry_time=optional_time(message, "expiry_time"),
+    )

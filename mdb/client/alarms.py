@@ -18,10 +18,11 @@ class AlarmMethods:
     def subscribe_alarms(self, *, timeout: float | None = None) -> Opening[AlarmUpdate]:
         """An ACTIVE event for each active alarm, and then every event."""
 
-        def convert(response: pb.SubscribeAlarmsResponse) -> AlarmUpdate:
+        def convert(data: bytes) -> AlarmUpdate:
+            response = pb.SubscribeAlarmsResponse.FromString(data)
             return AlarmUpdate(list(map(event_of, response.events)), response.missed_events)
 
-        return Opening(pb.SubscribeAlarmsRequest(), convert, lambda first: ("", bool(first.events)), timeout)
+        return Opening(pb.SubscribeAlarmsRequest(), convert, lambda first: ("", bool(first)), timeout)
 
     @unary
     def alarm_history(

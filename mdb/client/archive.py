@@ -101,7 +101,11 @@ class ArchiveMethods:
             hold=hold,
             include_packets=include_packets,
         )
-        return Opening(request, Update, lambda first: (first.status.id, False), timeout)
+
+        def head(data: bytes) -> tuple[str, bool]:
+            return pb.ReplayResponse.FromString(data).status.id, False
+
+        return Opening(request, lambda data: Update(data, live=False), head, timeout)
 
     @unary
     def control_replay(

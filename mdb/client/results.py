@@ -6,10 +6,11 @@ import functools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mdb.client.unpacking import readings_in, split_response
 from mdb.readings import Reading
 from mdb.timecodes.scales import Instant
 from mdb.v1 import alarms_pb2, archive_pb2, telemetry_pb2, values_pb2
-from mdb.wire import optional_time, readings_of, time_of
+from mdb.wire import optional_time, reading_of, time_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -90,36 +91,32 @@ class AlarmUpdate(NamedTuple):
 
 
 class Update:
-    """One message of a subscription or a replay. Python objects are made when they are first asked for."""
+    """One message of a subscription or a replay. Its values and tables are made when they are first asked for."""
 
-    def __init__(self, message: telemetry_pb2.SubscribeValuesResponse | archive_pb2.ReplayResponse) -> None:
-        self.message = message
+    def __init__(self, data: bytes, live: bool) -> None:
+        self._batch, rest = split_response(data)
+        news = telemetry_pb2.SubscribeValuesResponse.FromString(rest if live else b"")
+        replayed = archive_pb2.ReplayResponse.FromString(b"" if live else rest)
+        # The values dropped just before these, because this subscriber fell behind.
+        self.missed: int = news.missed_values
+        # What is covered from here on, if an update or a reload has changed it.
+        self.subscription = news.subscription if news.HasField("subscription") else None
+        # Of a replay with `include_packets`.
+        self.packets = list(map(packet_of, replayed.packets))
+
+    @functools.cached_property
+    def batch(self) -> values_pb2.ValueBatch:
+        """As protobuf has it."""
+        return values_pb2.ValueBatch.FromString(self._batch)
 
     @functools.cached_property
     def values(self) -> list[Reading]:
-        return readings_of(self.message.batch.values)
+        return readings_in(self._batch)
 
     @functools.cached_property
     def tables(self) -> dict[str, pa.Table]:
         """With `arrow`, a table for each container."""
-        return tables_of(self.message.batch.tables)
-
-    @functools.cached_property
-    def packets(self) -> list[RawPacket]:
-        """Of a replay with `include_packets`."""
-        return list(map(packet_of, getattr(self.message, "packets", ())))
-
-    @property
-    def missed(self) -> int:
-        """The values dropped just before these, because this subscriber fell behind."""
-        return getattr(self.message, "missed_values", 0)
-
-    @property
-    def subscription(self) -> telemetry_pb2.Subscription | None:
-        """What is covered from here on, if an update or a reload has changed it."""
-        message = self.message
-        is_live = isinstance(message, telemetry_pb2.SubscribeValuesResponse)
-        return message.subscription if is_live and message.HasField("subscription") else None  # type: ignore[union-attr,arg-type]
+        return tables_of(self.batch.tables)
 
 
 def tables_of(messages: Iterable[values_pb2.ArrowTable]) -> dict[str, pa.Table]:
@@ -143,8 +140,8 @@ def status_of(message: archive_pb2.ReplayStatus) -> ReplayStatus:
 
 
 def alarm_of(message: alarms_pb2.Alarm) -> Alarm:
-    trigger, most_severe, current = readings_of(
-        [message.trigger_value, message.most_severe_value, message.current_value]
+    trigger, most_severe, current = map(
+        reading_of, [message.trigger_value, message.most_severe_value, message.current_value]
     )
     return Alarm(
         id=message.id,

@@ -11,7 +11,7 @@ from mdb.client.transports import Opening, Steps, streaming, unary
 from mdb.decode.values import Packet, Status, Value
 from mdb.model.findings import MdbError
 from mdb.v1 import telemetry_pb2 as pb
-from mdb.wire import readings_of
+from mdb.wire import reading_of
 
 _REQUEST_BYTES, _PACKET_OVERHEAD = 2**20, 24
 
@@ -50,7 +50,7 @@ class TelemetryMethods:
     @unary
     def latest(self, parameters: Names = ()) -> Steps[Latest]:
         responses = yield from pages(pb.GetLatestValuesRequest(parameters=names(parameters)))
-        values = {reading.name: reading for response in responses for reading in readings_of(response.values)}
+        values = {reading.name: reading for response in responses for reading in map(reading_of, response.values)}
         return Latest(values, [name for response in responses for name in response.missing])
 
     @streaming
@@ -73,10 +73,11 @@ class TelemetryMethods:
             format=value_format(arrow),
         )
 
-        def head(first: pb.SubscribeValuesResponse) -> tuple[str, bool]:
+        def head(data: bytes) -> tuple[str, bool]:
+            first = pb.SubscribeValuesResponse.FromString(data)
             return first.subscription.id, first.HasField("batch") or first.missed_values > 0
 
-        return Opening(request, Update, head, timeout)
+        return Opening(request, lambda data: Update(data, live=True), head, timeout)
 
     @unary
     def update_subscription(self, subscription_id: str, parameters: Names) -> Steps[pb.Subscription]:
@@ -91,7 +92,8 @@ class TelemetryMethods:
     ) -> Opening[PacketUpdate]:
         """Raw packets of these containers, or of any that inherit from or include them, as they arrive."""
 
-        def convert(response: pb.SubscribePacketsResponse) -> PacketUpdate:
+        def convert(data: bytes) -> PacketUpdate:
+            response = pb.SubscribePacketsResponse.FromString(data)
             return PacketUpdate(list(map(packet_of, response.packets)), response.missed_packets)
 
         request = pb.SubscribePacketsRequest(containers=names(containers), streams=names(streams))
@@ -129,5 +131,5 @@ def _add(total: pb.PublishResponse, response: pb.PublishResponse, first: int) ->
 
 def _decoded(message: pb.DecodedPacket) -> Packet:
     status = Status[pb.DecodeStatus.Name(message.status).removeprefix("DECODE_STATUS_")]
-    values = [Value(*reading[:6]) for reading in readings_of(message.values)]
+    values = [Value(*reading[:6]) for reading in map(reading_of, message.values)]
     return Packet(message.container, values, message.error or None, status)

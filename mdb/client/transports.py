@@ -30,11 +30,14 @@ _METHODS = {
 
 
 class Opening(NamedTuple, Generic[Result]):
-    """A call that streams. `head` gives the id in its first message, and whether that message holds anything more."""
+    """A call that streams. `head` gives the id in its first message, and whether that message holds anything more.
+
+    Both functions are given serialized messages, so that a large one need not be parsed whole.
+    """
 
     request: Message
-    convert: Callable[[Any], Result]
-    head: Callable[[Any], tuple[str, bool]]
+    convert: Callable[[bytes], Result]
+    head: Callable[[bytes], tuple[str, bool]]
     timeout: float | None = None
 
 
@@ -45,19 +48,13 @@ class _Connection:
         """`timeout` is the seconds allowed for each call that does not stream."""
         self.address, self._timeout, self._metadata = address, timeout, metadata(security.get("token"))
         self._channel = open_channel(self._kind, address, security)
-        self._callables: dict[str, Any] = {}
 
-    def _start(self, request: Message, timeout: float | None) -> Any:
+    def _start(self, request: Message, timeout: float | None, parse: bool = True) -> Any:
         method = _METHODS[request.DESCRIPTOR.full_name]
-        if method.name not in self._callables:
-            self._callables[method.name] = getattr(
-                self._channel, "unary_stream" if _streams(request) else "unary_unary"
-            )(
-                f"/{method.containing_service.full_name}/{method.name}",
-                type(request).SerializeToString,
-                message_factory.GetMessageClass(method.output_type).FromString,
-            )
-        return self._callables[method.name](request, timeout=timeout, metadata=self._metadata)
+        prepare = self._channel.unary_stream if method.server_streaming else self._channel.unary_unary
+        parser = message_factory.GetMessageClass(method.output_type).FromString if parse else None
+        call = prepare(f"/{method.containing_service.full_name}/{method.name}", type(request).SerializeToString, parser)
+        return call(request, timeout=timeout, metadata=self._metadata)
 
 
 def _streams(request: Message) -> bool:
@@ -94,7 +91,7 @@ class Blocking(_Connection):
             return result
 
     def _open(self, opening: Opening[Result]) -> Stream[Result]:
-        call = self._start(opening.request, opening.timeout)
+        call = self._start(opening.request, opening.timeout, parse=False)
         try:
             return Stream(call, next(call), opening, self.address)
         except grpc.RpcError as error:
@@ -132,7 +129,7 @@ class Asynchronous(_Connection):
             return result
 
     async def _open(self, opening: Opening[Result]) -> AsyncStream[Result]:
-        call = self._start(opening.request, opening.timeout)
+        call = self._start(opening.request, opening.timeout, parse=False)
         try:
             return AsyncStream(call, await call.read(), opening, self.address)
         except grpc.RpcError as error:
@@ -140,7 +137,7 @@ class Asynchronous(_Connection):
 
 
 class _Stream(Generic[Result]):
-    def __init__(self, call: Any, first: Message, opening: Opening[Result], address: str) -> None:
+    def __init__(self, call: Any, first: bytes, opening: Opening[Result], address: str) -> None:
         self._call, self._convert, self._address = call, opening.convert, address
         self.id, is_news = opening.head(first)
         self._unread = [first] if is_news else []

@@ -17,6 +17,7 @@ from mdb.model.database import Database
 from mdb.model.findings import MdbError
 from mdb.packets import PacketBatch
 from mdb.service.alarm_server import AlarmServer
+from mdb.service.logs import log_findings
 from mdb.service.metrics import Metrics, families
 from mdb.service.openings import Openings
 from mdb.service.processor import Processor
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 
 ALARM_STORE = "alarms.sqlite"
 
-_TICK_SECONDS, _SEAL_SECONDS = 0.25, 60.0
+_TICK_SECONDS, _FINDINGS_SECONDS, _RETRY_SECONDS, _SEAL_SECONDS = 0.25, 1.0, 5.0, 60.0
 
 
 class Core:
@@ -64,7 +65,7 @@ class Core:
             if link.config.enabled:
                 link.start()
                 log.info("link started", extra={"link": link.config.name, "address": link_statistics(link).address})
-        for job in (self._run_algorithms, self._tend_alarms, self._seal):
+        for job in (self._run_algorithms, self._tend_alarms, self._log_findings, self._seal):
             self._timers.append(threading.Thread(target=self._repeat, args=[job], name=job.__name__, daemon=True))
             self._timers[-1].start()
 
@@ -76,6 +77,7 @@ class Core:
         self._stopping.set()
         for timer in self._timers:
             timer.join()
+        self._log_findings()
         self.subscribers.finish()
         self.replays.finish()
 
@@ -119,7 +121,7 @@ class Core:
             except Exception as error:  # one failure must not end a timer for the rest of the pass
                 facts = {"job": job.__name__.strip("_"), "reason": str(error)}
                 log.error("a background job failed", extra=facts, exc_info=not isinstance(error, MdbError))
-                wait = max(wait, 1.0)
+                wait = max(wait, _RETRY_SECONDS)
 
     def _run_algorithms(self) -> float:
         return min(self.processor.run_periodic(), _TICK_SECONDS)  # a reload may bring an earlier one
@@ -127,6 +129,10 @@ class Core:
     def _tend_alarms(self) -> float:
         self.alarms.tick()
         return _TICK_SECONDS
+
+    def _log_findings(self) -> float:
+        log_findings(self.processor.new_findings())
+        return _FINDINGS_SECONDS
 
     def _seal(self) -> float:
         if self.writer is not None and (sealed := self.writer.seal_due()):

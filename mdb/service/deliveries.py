@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ from mdb.decode.results import Batch, Value
 from mdb.packets import Integers
 from mdb.readings import Reading
 from mdb.service.arrow import encode_tables, lifetime_kinds
-from mdb.service.plain import Arrival, encode_readings, encode_values, joined
+from mdb.service.plain import Arrival, encode_readings, encode_values
 from mdb.service.plain_bulk import encode_in_bulk
 from mdb.service.wanted import Wanted
 from mdb.timecodes.scales import Instant
@@ -23,7 +24,7 @@ from mdb.v1 import values_pb2 as pb
 from mdb.wire import time_message
 
 # Estimates of the memory that a waiting delivery keeps alive.
-_OVERHEAD_BYTES, _COLUMN_BYTES, _OBJECT_BYTES = 4096, 32, 160
+_OVERHEAD_BYTES, _COLUMN_BYTES, _OBJECT_BYTES = 4096, 32, 200
 
 _FEWEST_IN_BULK = 400  # values; below this, the fixed cost of array operations is more than they save
 _MOST_SHARED_VALUES = 2**14  # a larger encoding is not kept for other subscribers
@@ -39,15 +40,22 @@ class PacketDelivery:
         self.batch, self._streams, self._stream_codes, self._expires = batch, streams, stream_codes, expires
         self.generation_times, self.reception_times = packets.generation_times, packets.reception_times
         self._encoding = threading.Lock()
-        self._encoded: dict[tuple[Wanted, bool], list[bytes]] = {}
+        self._tables: dict[frozenset[str] | None, list[bytes]] = {}
+        self._records: list[bytes] = []  # each value, serialized
+        self._places: dict[str, list[int]] = {}  # where those of each parameter are
+        self.audience = 1  # how many subscribers may ask
 
     @functools.cached_property
     def counts(self) -> Mapping[str, int]:
         return self.batch.counts
 
     @functools.cached_property
+    def _size(self) -> int:
+        return sum(self.counts.values())
+
+    @functools.cached_property
     def weight(self) -> int:
-        values = sum(self.counts.values())
+        values = self._size
         each = _COLUMN_BYTES + _OBJECT_BYTES * (values <= _MOST_SHARED_VALUES)
         return _OVERHEAD_BYTES + int(self.batch.packets.lengths.sum()) + _COLUMN_BYTES * len(self.batch) + each * values
 
@@ -59,17 +67,34 @@ class PacketDelivery:
     def reading(self, index: int, value: Value) -> Reading:
         return reading_of(value, self.arrival(index))
 
-    def latest(self, names: Collection[str]) -> Iterator[Reading]:
-        return (self.reading(index, value) for index, value in self.batch.latest(names))
+    def latest(self) -> Iterator[Reading]:
+        arrival = functools.cache(self.arrival)
+        return (reading_of(value, arrival(index)) for index, value in self.batch.latest())
 
     def encode(self, wanted: Wanted, arrow: bool) -> Iterable[bytes]:
-        """Serialized `ValueBatch`es. Subscribers who want the same thing share the work."""
-        if sum(self.counts.values()) > _MOST_SHARED_VALUES:
+        """Serialized `ValueBatch`es. Subscribers share the work, where that makes it less."""
+        if self._size > _MOST_SHARED_VALUES:
+            return self.encode_anew(wanted, arrow)
+        if arrow:
+            with self._encoding:
+                if wanted.names not in self._tables:
+                    self._tables[wanted.names] = list(self.encode_anew(wanted, arrow))
+                return self._tables[wanted.names]
+        if wanted.members or self._size > _FEWEST_IN_BULK * self.audience:
             return self.encode_anew(wanted, arrow)
         with self._encoding:
-            if (wanted, arrow) not in self._encoded:
-                self._encoded[wanted, arrow] = list(joined(self.encode_anew(wanted, arrow)))
-            return self._encoded[wanted, arrow]
+            if not self._records:
+                self._encode_all()
+        if wanted.names is None:
+            return self._records
+        places = itertools.chain.from_iterable(self._places[name] for name in self._places.keys() & wanted.names)
+        return map(self._records.__getitem__, sorted(places))
+
+    def _encode_all(self) -> None:
+        values = list(self.batch.values())
+        self._records = list(encode_values(values, self.arrival))
+        for place, (_, value) in enumerate(values):
+            self._places.setdefault(value.name, []).append(place)
 
     def encode_changes(self, wanted: Wanted, changes: Changes) -> Iterable[bytes]:
         values = wanted.split(self.batch.values(wanted.names))
@@ -118,8 +143,8 @@ class LooseDelivery:
         self.counts: Mapping[str, int] = Counter(reading.name for reading in readings)
         self.weight = _OVERHEAD_BYTES + _OBJECT_BYTES * len(readings)
 
-    def latest(self, names: Collection[str]) -> Iterator[Reading]:
-        return iter({reading.name: reading for reading in self._readings if reading.name in names}.values())
+    def latest(self) -> Iterator[Reading]:
+        return iter({reading.name: reading for reading in self._readings}.values())
 
     def encode(self, wanted: Wanted, arrow: bool) -> Iterable[bytes]:
         return encode_readings(self._parts(wanted))

@@ -20,11 +20,11 @@ class LatestValues:
         self._holders.update(dict.fromkeys(delivery.counts, delivery))
         self._unsettled_bytes += delivery.weight
         if self._unsettled_bytes > _MOST_UNSETTLED_BYTES:  # or each rare parameter would keep a whole batch alive
-            self._settle(None)
+            self._settle(self._holders)
             self._unsettled_bytes = 0
 
     def get(self, names: Collection[str] | None) -> list[Reading]:
-        self._settle(names)
+        self._settle(self._holders if names is None else self._holders.keys() & names)
         return [self._readings[name] for name in (self._readings if names is None else names) if name in self._readings]
 
     def keep_only(self, names: Collection[str]) -> None:
@@ -32,9 +32,9 @@ class LatestValues:
         self._holders = {name: holder for name, holder in self._holders.items() if name in names}
         self._readings = {name: reading for name, reading in self._readings.items() if name in names}
 
-    def _settle(self, names: Collection[str] | None) -> None:
-        asked: dict[Delivery, set[str]] = {}
-        for name in list(self._holders) if names is None else self._holders.keys() & names:
-            asked.setdefault(self._holders.pop(name), set()).add(name)
-        for holder, held in asked.items():
-            self._readings.update((reading.name, reading) for reading in holder.latest(held))
+    def _settle(self, names: Collection[str]) -> None:
+        for holder in dict.fromkeys([self._holders[name] for name in names]):
+            for reading in holder.latest():
+                if self._holders.get(reading.name) is holder:
+                    del self._holders[reading.name]
+                    self._readings[reading.name] = reading

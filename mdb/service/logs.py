@@ -6,14 +6,16 @@ import logging
 import os
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from mdb.model.findings import Finding, Severity
 from mdb.output.text import printable
 from mdb.timecodes.scales import SECOND, format_time, from_unix
 
 _MOST_WAITING = 10_000  # lines
 _FLUSH_SECONDS = 2.0
+_LEVELS = {Severity.INFO: logging.DEBUG, Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR}
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
@@ -49,6 +51,12 @@ class _Handler(logging.Handler):
             with contextlib.suppress(OSError):
                 while data:
                     data = data[os.write(2, data) :]
+
+
+def log_findings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        facts = {"code": finding.code, "detail": str(finding)}
+        logging.getLogger(__name__).log(_LEVELS[finding.severity], "finding", extra=facts)
 
 
 @contextlib.contextmanager

@@ -28,6 +28,7 @@ from mdb.service.alarm_server import AlarmServer
 from mdb.service.deliveries import Delivery, LooseDelivery, PacketDelivery, reading_of
 from mdb.service.dictionary import Dictionary
 from mdb.service.errors import StatusError, stopping
+from mdb.service.extraction import Extraction, Names
 from mdb.service.openings import Openings
 from mdb.service.plain import Arrival
 from mdb.service.settings import Settings
@@ -79,8 +80,8 @@ class Processor:
         self._ingest = Ingest(config, database, live=True)
         self.streams = {stream.name: Stream(stream) for stream in config.streams}
         self._published: dict[str, Preprocessor] = {}
-        self._selected: frozenset[str] | None = None
-        self._selected_for: list[Terms] | None = None
+        self._needed: Names = None
+        self._needed_for: list[Terms] | None = None
         self._reported: set[Finding] = set()
         self._closed = self._archive_failing = False
         self.install(self.prepare(database))
@@ -108,7 +109,7 @@ class Processor:
             watched = dictionary.alarmed | {alarm.parameter for alarm in self._alarms.active()}
             raises_alarms = self.config.parameter_server and self.config.parameter_check
             self._watched = frozenset(dictionary.database.parameters.keys() & watched if raises_alarms else ())
-            self._selected = self._selected_for = None
+            self._extraction, self._needed_for = Extraction(), None
             for stream in self.streams.values():
                 stream.use(prepared.decoders[stream.name])
                 stream.latest.keep_only(dictionary.database.parameters)
@@ -140,7 +141,8 @@ class Processor:
     def extracted(self) -> int:
         with self.lock:
             self._select()
-            return len(self.dictionary.database.parameters if self._selected is None else self._selected)
+            names = self._extraction.names
+            return len(self.dictionary.database.parameters if names is None else names)
 
     def link_receiver(self, link: LinkConfig) -> Callable[[PacketBatch], Receipt]:
         return functools.partial(self._receive, self.streams[link.stream], self._preprocessor(link, link.stream))
@@ -168,6 +170,15 @@ class Processor:
                     self._run_algorithm(stream, name)
             due = (moment for stream in self.streams.values() for moment in stream.due.values())
             return min(due, default=math.inf) - time.monotonic()
+
+    def new_findings(self) -> list[Finding]:
+        """What the decoders have met, such as a failing script, since the last call."""
+        with self.lock:
+            met = [each for stream in self.streams.values() if stream.decoder for each in stream.decoder.findings]
+            reported = self._reported
+        new = [finding for finding in dict.fromkeys(met) if finding not in reported]
+        reported.update(new)
+        return new
 
     def _preprocessor(self, source: StreamConfig | LinkConfig, stream: str) -> Preprocessor:
         with self.lock:
@@ -202,9 +213,10 @@ class Processor:
         stream.rejected += len(processed.rejected)
         if len(batch):
             delivery = PacketDelivery(batch, [stream.name], np.zeros(len(batch), np.int64), self.dictionary.expires)
+            delivery.audience = len(self._subscribers)
             stream.count(delivery)
-            if watched := delivery.counts.keys() & self._watched:
-                self._alarms.observe(batch.values(watched), stream.decoder, delivery.reading)
+            if not self._watched.isdisjoint(delivery.counts):
+                self._alarms.observe(batch.values(self._watched), stream.decoder, delivery.reading)
             self._deliver(stream, delivery)
 
     def _archive(self, stream: Stream, root: str, processed: Processed, batch: Batch, receipt: Receipt) -> None:
@@ -247,27 +259,24 @@ class Processor:
         for subscriber in self._subscribers:
             if not isinstance(subscriber, AlarmSubscriber):
                 subscriber.offer(stream.name, delivery)
-        for finding in stream.decoder.findings if stream.decoder else ():
-            if finding not in self._reported:
-                self._reported.add(finding)
-                log.warning("finding", extra={"stream": stream.name, "code": finding.code, "detail": str(finding)})
 
     def _select(self) -> None:
-        """Follows the subscribers, but only when packets come: one that comes and goes in between costs nothing."""
+        """Follows the subscribers."""
         if self.config.subscribe_all:
             return
         terms = [each.terms for each in self._subscribers if isinstance(each, ValueSubscriber) and each.terms]
-        if terms == self._selected_for:
+        if terms != self._needed_for:
+            wanted = [each.wanted.names for each in terms]
+            needed = self._watched.union(self.dictionary.periodic_outputs, *filter(None, wanted))
+            self._needed, self._needed_for = None if None in wanted else needed, terms
+        if not self._extraction.follow(self._needed):
             return
-        wanted = [each.wanted.names for each in terms]
-        needed = self._watched.union(self.dictionary.periodic_outputs, *filter(None, wanted))
-        selected = None if None in wanted else needed
-        for stream in self.streams.values() if selected != self._selected else ():
+        names = self._extraction.names
+        for stream in self.streams.values():
             if stream.decoder is not None:
-                stream.decoder.select(None if selected is None else sorted(selected))
-            if selected is not None:
-                stream.latest.keep_only(selected)
-        self._selected, self._selected_for = selected, terms
+                stream.decoder.select(None if names is None else sorted(names))
+            if names is not None:
+                stream.latest.keep_only(names)
 
 
 def _load_compiled_code(prepared: Prepared) -> None:

@@ -22,8 +22,8 @@ class Wanted:
     """`names` is `None` for every parameter. One that is in `members` is wanted only at those paths."""
 
     names: frozenset[str] | None = None
-    members: Mapping[str, tuple[Path, ...]] = field(default_factory=dict, hash=False)
-    unmatched: tuple[str, ...] = field(default=(), compare=False)
+    members: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
+    unmatched: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, database: Database, patterns: Sequence[str], *, strict: bool = True) -> Wanted:

@@ -381,6 +381,7 @@ class Packet(_message.Message):
     container: _builtins.str
     """The deepest container that it matched on arrival."""
     sequence_count: _builtins.int
+    """As the pre-processor gives it: for CCSDS packets, the first four bytes, with the APID."""
     @_builtins.property
     def generation_time(self) -> Global___Time: ...
     @_builtins.property

@@ -10,21 +10,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mdb
+from mdb.client.unpacking import readings_in
 from mdb.packets import PacketBatch
 from mdb.service.deliveries import PacketDelivery
 from mdb.service.paging import MESSAGE_BYTES
+from mdb.service.plain import joined
 from mdb.service.wanted import Wanted
 from mdb.timecodes.scales import SECOND, Instant, parse_time
 from mdb.v1.values_pb2 import ValueBatch
-from mdb.wire import reading_message, time_message, time_of, value_message, value_of
+from mdb.wire import reading_message, reading_of, time_message, time_of, value_message, value_of
 from tests.service.support import PROBE, health, science
 
 LEAP = parse_time("2016-12-31T23:59:60Z")
 
 
-@pytest.mark.parametrize("count", [1, 20, 2500])
+@pytest.mark.parametrize(("count", "audience"), [(1, 1), (150, 1), (150, 50), (2500, 1)])
 @pytest.mark.parametrize("patterns", [[], ["flux", "heat"], ["tag"], ["count", "aim.x"]])
-def test_values_one_by_one_and_in_bulk(count, patterns):
+def test_values_one_by_one_and_in_bulk(count, audience, patterns):
     noise, database = random.Random(count), mdb.load(PROBE)
 
     def packet():
@@ -41,10 +43,13 @@ def test_values_one_by_one_and_in_bulk(count, patterns):
     batch = mdb.Decoder(database).decode_batch(replace(packets, generation_times=times(), reception_times=times()))
     delivery = PacketDelivery(batch, ["a", "longer"], np.array(noise.choices([0, 1], k=count)), expires=True)
     wanted = Wanted.of(database, patterns)
-    pieces = list(delivery.encode(wanted, arrow=False))
+    delivery.audience = audience
+    pieces = list(joined(delivery.encode(wanted, arrow=False)))
     values = [value for piece in pieces for value in ValueBatch.FromString(piece).values]
     expected = [reading_message(delivery.reading(*pair)) for pair in wanted.split(batch.values(wanted.names))]
     assert [value.SerializeToString() for value in values] == [value.SerializeToString() for value in expected]
+    unpacked = [reading for piece in pieces for reading in readings_in(piece)]
+    assert repr(unpacked) == repr(list(map(reading_of, expected)))
     assert len(values) == wanted.count(delivery.counts)
     assert all(len(piece) < MESSAGE_BYTES + 1000 for piece in pieces)
 

@@ -2,11 +2,10 @@
 
 import contextlib
 import functools
-import logging
+import gc
 import queue
 import signal
 import sys
-from collections.abc import Iterable
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -17,15 +16,12 @@ import typer
 from mdb.cli.connection import quieten_grpc
 from mdb.cli.options import DictionaryOptions, ReportFormat, with_options
 from mdb.cli.packet_input import InputOptions
-from mdb.model.findings import Finding, MdbError, Severity
+from mdb.model.findings import MdbError
 
 if TYPE_CHECKING:
     from mdb.service.server import Running
 
 app = typer.Typer()
-log = logging.getLogger("mdb.service")
-
-_LEVELS = {Severity.INFO: logging.DEBUG, Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR}
 
 
 class LogLevel(StrEnum):
@@ -71,7 +67,7 @@ def serve(
       mdb serve --config mdb.yaml --archive archive/ --metrics 127.0.0.1:9464
     """
     quieten_grpc()
-    from mdb.service.logs import logging_to_stderr
+    from mdb.service.logs import log_findings, logging_to_stderr
     from mdb.service.settings import read_settings
 
     loaded = InputOptions(config=config).load_config()
@@ -84,7 +80,7 @@ def serve(
         streams=tuple(replace(stream, root_container=root or stream.root_container) for stream in loaded.streams),
     )
     as_json = log_format is ReportFormat.JSON or (log_format is None and not sys.stderr.isatty())
-    report = _log_findings if as_json and not dictionary.strict else dictionary.report
+    report = log_findings if as_json and not dictionary.strict else dictionary.report
     load = functools.partial(dictionary.read, loaded.dictionary, loaded.load_options)
     with logging_to_stderr(log_level, as_json):
         database = load()
@@ -95,14 +91,11 @@ def serve(
             _serve_until_told(server)
 
 
-def _log_findings(findings: Iterable[Finding]) -> None:
-    for finding in findings:
-        log.log(_LEVELS[finding.severity], "finding", extra={"code": finding.code, "detail": str(finding)})
-
-
 def _serve_until_told(server: "Running") -> None:
     from mdb.service.access import Caller
+    from mdb.service.logs import log_findings
 
+    gc.freeze()  # or each full collection would walk the dictionary and the compiler, and hold up every packet
     signals = queue.SimpleQueue[int]()
     reload = getattr(signal, "SIGHUP", None)
     # They stay in place while the server drains, so that a second signal cannot cut the flush short.
@@ -115,4 +108,4 @@ def _serve_until_told(server: "Running") -> None:
         with contextlib.suppress(queue.Empty, MdbError):  # a refused reload is in the log
             if signals.get(timeout=0.2) != reload:
                 return
-            _log_findings(server.core.reloader.reload(Caller("SIGHUP"), None, allow_errors=False)[2])
+            log_findings(server.core.reloader.reload(Caller("SIGHUP"), None, allow_errors=False)[2])
