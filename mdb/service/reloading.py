@@ -60,7 +60,7 @@ class Reloader:
                 self._processor.install(prepared)
             except MdbError as error:
                 first = next((f": {each}" for each in error.findings if each.severity is Severity.ERROR), "")
-                self._alarms.record(caller, "reload-refused", f"{error}{first}")
+                self._alarms.record(caller, "refused reload", f"{error}{first}")
                 raise
             old, new = before.dictionary.content_hash, prepared.dictionary.content_hash
             self._alarms.record(caller, "reload", f"{old} to {new}, from {'disk' if upload is None else 'an upload'}")
@@ -79,7 +79,7 @@ def _root_changes(before: Prepared, after: Prepared) -> Iterator[Finding]:
             raise MdbError(f"the dictionary has no containers, so the stream {stream} could not be decoded")
         if old and new and old.root.rpartition("/")[2] != new.root.rpartition("/")[2]:
             yield Finding(
-                code="reload-root-changed",
+                code="service-root-changed",
                 severity=Severity.ERROR,
                 item=new.root,
                 message=f"packets of the stream {stream} would start in this container, and no longer in {old.root}",

@@ -124,7 +124,7 @@ class AuditRecord(_message.Message):
     peer: _builtins.str
     """The address that the call came from."""
     action: _builtins.str
-    """One of reload, reload-refused, acknowledge, shelve, unshelve, reset and clear."""
+    """One of reload, refused reload, acknowledge, shelve, unshelve, reset and clear."""
     detail: _builtins.str
     @_builtins.property
     def time(self) -> _values_pb2.Time: ...

@@ -198,7 +198,7 @@ def test_a_reload_comes_between_packets_and_a_bad_one_changes_nothing(serve, tmp
         client.publish([science()])
         assert engineering(take(updates, 1)) == [("tag", b"\xca\xfe")]
     records = [(record.user, record.action) for record in client.audit_records()]
-    assert records == [*[("anonymous", "reload-refused")] * 4, ("anonymous", "reload"), ("SIGHUP", "reload")]
+    assert records == [*[("anonymous", "refused reload")] * 4, ("anonymous", "reload"), ("SIGHUP", "reload")]
 
 
 def test_an_upload_never_runs_a_script_even_where_the_operators_files_may(serve, tmp_path):
