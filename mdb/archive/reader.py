@@ -169,7 +169,7 @@ class Archive:
 
     def protect(self, output: str) -> None:
         """Refuses an output that could replace one of the archive's files, or be taken for one."""
-        if Path(output).resolve().is_relative_to(self.folder.resolve()) and output != "-":
+        if output != "-" and "://" not in output and Path(output).resolve().is_relative_to(self.folder.resolve()):
             raise MdbError(f"{output}: this is inside the archive; choose an output outside {self.folder}")
 
     def scan(self, span: Span, label_ids: Collection[int], reverse: bool = False) -> Iterator[Stored]:

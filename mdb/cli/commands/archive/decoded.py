@@ -59,7 +59,7 @@ def query(
 
     selection = chosen.selection(implausible=implausible, reverse=reverse, limit=limit)
     stored = Archive(archive)
-    request = replace(_request(selection, dictionary, config, root), only=only)
+    request = replace(request_for(selection, dictionary, config, root), only=only)
     if output.path:
         stored.protect(output.path)
         protect_inputs([output.path], [config or "", *(request.database.origin.files if request.database else ())])
@@ -113,7 +113,7 @@ def samples(
     from mdb.archive.reader import Archive
 
     selection = chosen.selection()
-    found = sampling.samples(Archive(archive), _request(selection, dictionary, config, root), parameter, count)
+    found = sampling.samples(Archive(archive), request_for(selection, dictionary, config, root), parameter, count)
     print(",".join(sampling.Sample._fields))
     for start, stop, *figures in found:
         print(format_time(start), format_time(stop), *figures, sep=",")
@@ -154,7 +154,7 @@ def reprocess(
         raise typer.BadParameter("name the dictionary to decode with", param_hint="-d / --dictionary")
     selection = chosen.selection()
     stored = Archive(archive)
-    request = replace(_request(selection, dictionary, config, root), only=only)
+    request = replace(request_for(selection, dictionary, config, root), only=only)
     with packet_progress(logged=True) as progress:
         outcome = reprocessing.reprocess(
             stored,
@@ -170,7 +170,7 @@ def reprocess(
     dictionary.report(outcome.findings)
 
 
-def _request(selection: "Selection", dictionary: DictionaryOptions, config: str | None, root: str | None) -> "Query":
+def request_for(selection: "Selection", dictionary: DictionaryOptions, config: str | None, root: str | None) -> "Query":
     from mdb.archive.query import Query
 
     if config is not None:
