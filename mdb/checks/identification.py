@@ -12,7 +12,7 @@ from mdb.model.containers import Container, ContainerEntry, IndirectEntry, Param
 from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
 from mdb.model.findings import Finding, Severity
-from mdb.model.graph import indirect_targets, outputs_of
+from mdb.model.links import indirect_targets, outputs_of
 from mdb.model.names import default_root, path_text
 
 

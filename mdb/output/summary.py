@@ -93,7 +93,7 @@ class Summary:
 
     @functools.cached_property
     def _tested(self) -> dict[str | None, set[str]]:
-        tested = defaultdict(set)
+        tested: dict[str | None, set[str]] = defaultdict(set)
         for container in self._database.containers.values() if self._database else ():
             tested[container.base].update(each.parameter for each in nodes(container.restriction, ParameterRef))
         return tested

@@ -42,5 +42,5 @@ def test_the_limits_are_those_in_the_source(modules):
         if getattr(target, "id", "").startswith("MAX_")
     }
     rows = re.findall(r"\| ([\d,]+) ?(\w*) \| `(MAX_\w+)` \|", (ROOT / "docs/limits.md").read_text("utf-8"))
-    units = {"": 1, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
+    units = {"": 1, "characters": 1, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
     assert {name: int(number.replace(",", "")) * units[unit] for number, unit, name in rows} == actual
