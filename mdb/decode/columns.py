@@ -1,7 +1,7 @@
 """Arrow arrays from the tape. Arrays are made from buffers, as `pyarrow.array` would import pandas."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mdb.decode.compiler.assembler import text_bytes
 from mdb.decode.kernel import flag, gathering, kind
 from mdb.decode.pool import allocate
+from mdb.decode.program import Program
 from mdb.decode.shapes import Array, Form, Leaf, Shape, Struct, leaves
 from mdb.decode.tape import LEVELS, Flags, Tape
 from mdb.model.types import EnumeratedType
@@ -21,6 +23,7 @@ Mask = NDArray[np.bool_]
 
 NUMBER_TYPES = {Form.INT: pa.int64(), Form.UINT: pa.uint64(), Form.FLOAT: pa.float64()}
 TIMESTAMP = pa.timestamp("ns", "UTC")
+_LABELLED = pa.dictionary(pa.int32(), pa.string())
 
 
 class Facet(StrEnum):
@@ -55,7 +58,8 @@ def strings(texts: Sequence[str | bytes | None], data_type: Any) -> pa.Array:
 
 
 def labelled(indices: NDArray[Any], labels: pa.Array, present: Mask | None = None) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(primitive(pa.int32(), indices.astype(np.int32), present), labels, safe=False)
+    buffers = [_bitmap(present), pa.py_buffer(indices.astype(np.int32, copy=False))]
+    return pa.DictionaryArray.from_buffers(_LABELLED, len(indices), buffers, labels)
 
 
 def listed(offsets: Integers, values: pa.Array, present: Mask | None = None) -> pa.Array:
@@ -83,29 +87,53 @@ def _level_names() -> pa.Array:
     return strings(LEVELS[1:-1], pa.string())
 
 
-@functools.lru_cache(4096)
-def _label_names(labels: tuple[str, ...]) -> pa.Array:
-    return strings(labels, pa.string())
+class Labels:
+    """The declared labels of a type, which come first in the dictionary of each of its columns."""
+
+    def __init__(self, leaf: Leaf, program: Program) -> None:
+        declared = leaf.type.labels if isinstance(leaf.type, EnumeratedType) else ()
+        self.indices = {label: index for index, label in enumerate(dict.fromkeys(each.label for each in declared))}
+        self.names = strings(list(self.indices), pa.string())
+        pairs = ((program.text_addresses.get(text_bytes(label), 0), index) for label, index in self.indices.items())
+        self.table = np.array([(0, -1), *sorted(pairs)], np.int64).ravel()
 
 
 class Frames:
     """Frames of one layout, turned so that each cell is a column. A position of -1 is a frame that is missing."""
 
-    def __init__(self, tape: Tape, positions: Integers, width: int, has_gaps: bool) -> None:
+    def __init__(self, tape: Tape, positions: Integers, width: int, has_gaps: bool, labels: dict[Leaf, Labels]) -> None:
+        self._known_labels = labels
         self.tape, self.positions, self.width, self.has_gaps = tape, positions, width, has_gaps
-        self.flat = allocate(width * len(positions), np.int64)
-        gathering.gather_cells(tape.words, positions, width, self.flat)
-        self.cells = self.flat.reshape(width, len(positions))
+        flat = allocate(width * len(positions), np.int64)
+        gathering.gather_cells(tape.words, positions, width, flat)
+        self.cells = flat.reshape(width, len(positions))
+        self._flat, self._whole = flat, dict[Form, pa.Array]()
         self._elements: dict[int, tuple[Integers, Frames]] = {}
 
     @functools.cached_property
     def flags(self) -> Flags:
-        flags = allocate(self.width * len(self.positions), np.uint16)
+        flags = allocate(self.width * len(self.positions), np.int16)
         gathering.gather_flags(self.tape.flags, self.positions, self.width, flags)
         return flags.reshape(self.width, len(self.positions))
 
+    @functools.cached_property
+    def _flags_anywhere(self) -> list[int]:
+        flags: list[int] = np.bitwise_or.reduce(self.flags, axis=1).tolist()
+        return flags
+
+    def _without(self, cell: int, flags: int) -> Mask | None:
+        """The rows that have none of these flags; None is all of them."""
+        return self.flags[cell] & flags == 0 if self._flags_anywhere[cell] & flags else None
+
+    def numbers(self, form: Form, cells: Iterable[int]) -> list[pa.Array]:
+        """Columns with no nulls. Slicing one long array is far quicker than making thousands of short ones."""
+        if form not in self._whole:
+            self._whole[form] = primitive(NUMBER_TYPES[form], self._flat)
+        part, rows = self._whole[form].slice, len(self.positions)
+        return [part(cell * rows, rows) for cell in cells]
+
     def column(self, shape: Shape, cell: int, facet: Facet) -> pa.Array:
-        present = self.flags[cell] & flag.ABSENT == 0 if self.has_gaps else None
+        present = self._without(cell, flag.ABSENT) if self.has_gaps else None
         if isinstance(shape, Leaf):
             return self._leaf(shape, cell, facet, present)
         if isinstance(shape, Array):
@@ -124,7 +152,7 @@ class Frames:
             offsets = _offsets(self.cells[cell + 1] if present is None else self.cells[cell + 1] * present)
             positions = allocate(int(offsets[-1]), np.int64)
             gathering.locate_elements(self.cells[cell], offsets, array.element.size, positions)
-            self._elements[cell] = offsets, Frames(self.tape, positions, array.element.size, False)
+            self._elements[cell] = offsets, Frames(self.tape, positions, array.element.size, False, self._known_labels)
         return self._elements[cell]
 
     def _leaf(self, leaf: Leaf, cell: int, facet: Facet, present: Mask | None) -> pa.Array:
@@ -138,9 +166,11 @@ class Frames:
         if leaf.raw is None:
             return pa.nulls(len(self.positions))
         if not leaf.plain:
-            present = self.flags[cell] & (flag.ABSENT | flag.NO_RAW) == 0
+            present = self._without(cell, flag.ABSENT | flag.NO_RAW)
         if leaf.widened and facet is Facet.ENG:
             return primitive(pa.float64(), self._words(cell, present).astype(np.float64), present)
+        if leaf.raw in NUMBER_TYPES and present is None:
+            return self.numbers(leaf.raw, [cell])[0]
         if leaf.raw in NUMBER_TYPES:
             return primitive(NUMBER_TYPES[leaf.raw], self._words(cell, present), present)
         return self._spans(leaf, cell, present)
@@ -166,6 +196,11 @@ class Frames:
         )
 
     def _computed(self, leaf: Leaf, cell: int, present: Mask | None) -> pa.Array:
+        if leaf.eng is Form.TEXT:
+            return self._labels(leaf, cell, present)
+        # A conversion that gives no value makes it invalid.
+        if leaf.eng is Form.FLOAT and present is None and self._without(cell, flag.INVALID) is None:
+            return self.numbers(Form.FLOAT, [cell + leaf.eng_cell])[0]
         kinds = self.flags[cell + leaf.eng_cell] >> flag.KIND_SHIFT
         kinds = kinds if present is None else kinds * present
         known = kinds != kind.NONE
@@ -182,28 +217,26 @@ class Frames:
             choices = [words.view(np.float64), words.view(np.uint64).astype(np.float64)]
             floats = np.select([kinds >= kind.FLOAT, kinds == kind.UINT], choices, words.astype(np.float64))
             return primitive(pa.float64(), floats, known & (kinds <= kind.HUGE))
-        if leaf.eng is Form.BINARY:
-            values = [None if at < 0 else self.tape.eng(leaf, at + cell) for at in self.positions.tolist()]
-            return strings(values, pa.large_binary())
-        return self._labels(leaf, cell, kinds, words, known)
+        values = [None if at < 0 else self.tape.eng(leaf, at + cell) for at in self.positions.tolist()]
+        return strings(values, pa.large_binary())
 
-    def _labels(self, leaf: Leaf, cell: int, kinds: Flags, words: Integers, known: Mask) -> pa.Array:
+    def _labels(self, leaf: Leaf, cell: int, present: Mask | None) -> pa.Array:
         """The type's labels in order, then whatever else turned up: a number with no label is spelt out."""
-        declared = leaf.type.labels if isinstance(leaf.type, EnumeratedType) else ()
-        labels = tuple(dict.fromkeys(label.label for label in declared))
-        addresses = np.array(
-            [self.tape.program.text_addresses.get(each.encode(errors="surrogatepass"), 0) for each in labels], np.int64
-        )
-        order, indices = np.argsort(addresses), np.empty(len(words), np.int64)
-        gathering.look_up(addresses[order], order, words, indices)
-        others = np.flatnonzero(known & ((indices < 0) | (kinds != kind.TEXT)))
-        numbered = {label: index for index, label in enumerate(labels)}
-        for word_kind in np.unique(kinds[others]) if len(others) else ():
+        if leaf not in self._known_labels:
+            self._known_labels[leaf] = Labels(leaf, self.tape.program)
+        labels, indices = self._known_labels[leaf], np.empty(len(self.positions), np.int32)
+        words, flags = self.cells[cell + leaf.eng_cell], self.flags[cell + leaf.eng_cell]
+        if not gathering.look_up_labels(labels.table, words, flags, indices):
+            return labelled(indices, labels.names, present)
+        kinds = flags >> flag.KIND_SHIFT
+        known = kinds != kind.NONE if present is None else (kinds != kind.NONE) & present
+        others, numbered = np.flatnonzero(known & (indices < 0)), dict(labels.indices)
+        for word_kind in np.flatnonzero(np.bincount(kinds[others])):
             rows = others[kinds[others] == word_kind]
             _, first, inverse = np.unique(words[rows], return_index=True, return_inverse=True)
             texts = (str(self.tape.eng(leaf, at + cell)) for at in self.positions[rows[first]].tolist())
             indices[rows] = np.array([numbered.setdefault(text, len(numbered)) for text in texts])[inverse]
-        names = _label_names(labels) if len(numbered) == len(labels) else strings(list(numbered), pa.string())
+        names = strings(list(numbered), pa.string()) if len(others) else labels.names
         return labelled(np.maximum(indices, 0), names, known)
 
 

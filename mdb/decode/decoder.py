@@ -32,7 +32,7 @@ from mdb.packets import PacketBatch
 
 _NO_TIMES = np.empty(0, np.int64)
 _BATCH_BYTES = 1 << 20
-_WIDE_BATCH_BYTES = 1 << 22  # where tables have thousands of columns, each of which costs a little for every batch
+_WIDE_BATCH_BYTES = 1 << 22  # where there are many tables or columns, each of which costs a little for every batch
 _BATCH_CELLS = 1 << 23  # `read` ends a batch here, however few bytes made so many values
 
 
@@ -133,7 +133,7 @@ class Decoder:
         self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing = "ccsds", *, threads: int = 1
     ) -> Iterator[Batch]:
         """Decodes a file in bounded memory. More threads help only where no value is carried between packets."""
-        wide = sum(len(block.sites) for block in self._program.blocks) > 500
+        wide = sum(len(block.sites) for block in self._program.blocks) > 100 or len(self._program.routines) > 20
         pieces = read_packets(source, framing, batch_bytes=_WIDE_BATCH_BYTES if wide else _BATCH_BYTES)
         return self.decode_batches(pieces, threads=threads)
 

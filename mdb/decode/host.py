@@ -8,7 +8,6 @@ import numpy as np
 from mdb.decode.compiler.assembler import number_words, text_bytes
 from mdb.decode.explanation import Trace
 from mdb.decode.kernel import flag, kind, outcome, reg, slot
-from mdb.decode.kernel.interpreter import run
 from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.scripts import Scripts
@@ -33,16 +32,18 @@ class Host:
     def new_tape(self, data: Bytes, cells: int, marks: int) -> Tape:
         words, flags, marks_array = (
             allocate(cells + 64, np.int64),
-            allocate(cells + 64, np.uint16),
+            allocate(cells + 64, np.int16),
             allocate(marks + 64, np.int64),
         )
-        flags.fill(0)
+        flags.view(np.uint8).fill(0)  # only bytes are filled at the speed of memset
         return Tape(self.program, data, words, flags, marks_array, [])
 
     def run(
         self, packets: tuple[Integers, Integers, Integers], outcomes: Integers, enough: int, request: int | None = None
     ) -> None:
         """Decodes packets (starts, lengths, times) onto `self.tape`, or goes on from a `request` of the kernel."""
+        from mdb.decode.kernel.interpreter import run  # so that checking a dictionary does not import Numba
+
         while request != outcome.DONE:
             if request == outcome.NEEDS_ROOM:
                 self._grow()

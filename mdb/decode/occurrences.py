@@ -80,7 +80,9 @@ class Occurrences:
         """Values of one kind differ only in their two numbers; -1 is for those that are not two numbers."""
         contents, states = self.sites.contents[self.chosen], self.tape.flags[self.positions] & flag.STATE
         computed = self.tape.flags[self.positions + self.sites.eng_cells[self.chosen]] >> flag.KIND_SHIFT
-        numeric = (contents < _COMPUTED) | ((contents == _COMPUTED) & np.isin(computed, (kind.INT, kind.FLOAT)))
+        numeric = (contents < _COMPUTED) | (
+            (contents == _COMPUTED) & ((computed == kind.INT) | (computed == kind.FLOAT))
+        )
         return np.where(numeric & (states & flag.NO_RAW == 0), self.chosen << 12 | computed << 8 | states, -1)
 
     def values(self, rows: Integers | None = None) -> list[Value]:

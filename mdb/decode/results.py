@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from mdb.decode.kernel import fault, outcome
+from mdb.decode.kernel import fault, gathering, outcome
 from mdb.decode.occurrences import Marks, Occurrences, Sites
 from mdb.decode.packet_reader import PacketReader
+from mdb.decode.pool import allocate
 from mdb.decode.program import Program
 from mdb.decode.tape import Tape
 from mdb.decode.values import Packet, Status, Value
@@ -114,25 +115,29 @@ class Batch:
     def _build_tables(self) -> Iterator[tuple[str, pa.Table]]:
         from mdb.decode.tables import TableLayout
 
-        readers, outcomes = self._readers, self._outcomes
-        ends = np.ascontiguousarray(outcomes[:, outcome.LAST_ENTERED])
-        packets, faults = np.arange(len(self)), outcomes[:, outcome.FAULT] != 0
-        if (ends != outcomes[:, outcome.CONTAINER]).any():
-            marks = self._marks()
-            branches = marks.rows[:, outcome.MARK_BLOCK] == outcome.BRANCH_END
-            packets = np.concatenate([marks.packets[branches], packets])
-            order = np.argsort(packets, kind="stable")
-            packets, ends = packets[order], np.concatenate([marks.rows[branches, outcome.MARK_OWNER], ends])[order]
-        numbers = (
-            np.flatnonzero(np.bincount(ends)).tolist() if len(ends) and ends.min() != ends.max() else ends[:1].tolist()
-        )
-        for number in numbers:
+        readers, outcomes, times = self._readers, self._outcomes.ravel(), self.packets.generation_times
+        for number, rows, faulty in self._by_container():
             if number not in readers.layouts:
                 readers.layouts[number] = TableLayout(readers.program, readers.program.routines[number])
-            rows = packets if len(numbers) == 1 else packets[ends == number]
-            faulty, times = bool(faults[rows].any()), self.packets.generation_times
-            table = readers.layouts[number].table(self._tape, outcomes.ravel(), rows, self.first, times, faulty)
+            table = readers.layouts[number].table(self._tape, outcomes, rows, self.first, times, faulty)
             yield readers.packets.names[number], table
+
+    def _by_container(self) -> Iterator[tuple[int, Integers, bool]]:
+        """Each routine that packets ended in, those packets, and whether any of them failed."""
+        ends, faults = np.zeros((2, len(self._readers.program.routines)), np.int64)
+        order = allocate(len(self), np.int64)
+        if gathering.sort_packets(self._outcomes.ravel(), ends, faults, order):
+            starts = np.concatenate(([0], ends[:-1]))
+            for number in np.flatnonzero(ends > starts).tolist():
+                yield number, order[starts[number] : ends[number]], bool(faults[number])
+            return
+        marks = self._marks()
+        branches = marks.rows[:, outcome.MARK_BLOCK] == outcome.BRANCH_END
+        packets = np.concatenate([marks.packets[branches], np.arange(len(self))])
+        ends = np.concatenate([marks.rows[branches, outcome.MARK_OWNER], self._outcomes[:, outcome.LAST_ENTERED]])
+        for number in np.unique(ends).tolist():
+            rows = np.sort(packets[ends == number], kind="stable")
+            yield number, rows, bool(self._outcomes[rows, outcome.FAULT].any())
 
     def values(self, names: Collection[str] | None = None, monitored_only: bool = False) -> Iterator[tuple[int, Value]]:
         """Values in order, each with its packet's index. Python objects are made only for those asked for."""

@@ -1,5 +1,7 @@
 """One Arrow table for each container. Its columns follow from the program alone, so every batch has the same."""
 
+import functools
+import itertools
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -7,11 +9,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mdb.decode.columns import NUMBER_TYPES, TIMESTAMP, Facet, Frames, has_facet, listed, primitive
+from mdb.decode.columns import TIMESTAMP, Facet, Frames, Labels, has_facet, listed, primitive
 from mdb.decode.kernel import gathering, outcome
 from mdb.decode.pool import allocate
 from mdb.decode.program import Block, Program, Routine, Site
-from mdb.decode.shapes import Form, Leaf, Shape
+from mdb.decode.shapes import Form, Leaf
 from mdb.decode.tape import Tape
 from mdb.packets import Integers
 from mdb.timecodes.scales import to_unix
@@ -37,45 +39,41 @@ class TableLayout:
         )
         self.lines = np.full(len(program.blocks) + 1, -1, np.int64)
         self.lines[[block.number + 1 for block in self.single]] = np.arange(len(self.single))
-        # A parameter's block, cell and shape, and then its facets, or for a plain number its form.
-        self.columns: list[tuple[str, Block, int, Shape, Form | list[Facet]]] = []
-        for name, ((block, (_, cell, shape)), *_) in self.places.items():
-            plain = (
-                shape.raw
-                if isinstance(shape, Leaf) and shape.plain and not shape.widened and name not in self.repeated
-                else None
-            )
-            self.columns.append((name, block, cell, shape, plain or [each for each in Facet if has_facet(shape, each)]))
+        facets = functools.cache(lambda shape: [facet for facet in Facet if has_facet(shape, facet)])
+        self._facets = {name: facets(found[0][1].shape) for name, found in self.places.items()}
+        # Neighbours that are plain numbers of one form are made together.
+        groups = itertools.groupby((found[0] for found in self.places.values()), self._group_of)
+        self._groups = [(block, form, [site for _, site in places]) for (block, form), places in groups]
+        self._labels: dict[Leaf, Labels] = {}
         self._schemas: dict[bool, pa.Schema] = {}
+
+    def _group_of(self, place: tuple[Block, Site]) -> tuple[Block, Form | None]:
+        block, (name, _, shape) = place
+        plain = isinstance(shape, Leaf) and shape.plain and not shape.widened and name not in self.repeated
+        return block, shape.raw if isinstance(shape, Leaf) and plain else None
 
     def table(
         self, tape: Tape, outcomes: Integers, packets: Integers, first: int, times: Integers | None, faulty: bool
     ) -> pa.Table:
         rows = len(packets)
         positions = allocate(len(self.single) * rows, np.int64)
-        positions.fill(-1)
+        positions.view(np.int8).fill(-1)
         gathering.locate_blocks(outcomes, tape.marks, packets, self.owners, self.lines, positions)
         frames = {
-            block: Frames(tape, line, block.size, faulty or block.has_gaps or line.min() < 0)
+            block: Frames(tape, line, block.size, faulty or block.has_gaps or line.min() < 0, self._labels)
             for block, line in zip(self.single, positions.reshape(len(self.single), rows), strict=True)
-        }
-        # Slicing one long array is far quicker than making thousands of short ones.
-        whole = {
-            (block, form): primitive(data_type, each.flat).slice
-            for block, each in frames.items()
-            for form, data_type in NUMBER_TYPES.items()
-            if not each.has_gaps
         }
         arrays = [primitive(pa.int64(), packets + first)]
         arrays += [] if times is None else [primitive(TIMESTAMP, to_unix(times[packets]))]
-        for name, block, cell, shape, facets in self.columns:
-            if isinstance(facets, Form):
-                part = whole.get((block, facets))
-                arrays.append(part(cell * rows, rows) if part else frames[block].column(shape, cell, Facet.ENG))
-            elif name in self.repeated:
-                arrays += self._lists(tape, outcomes, packets, name, facets)
-            else:
-                arrays += (frames[block].column(shape, cell, facet) for facet in facets)
+        for block, form, sites in self._groups:
+            if form is not None and not frames[block].has_gaps:
+                arrays += frames[block].numbers(form, [site.cell for site in sites])
+                continue
+            for name, cell, shape in sites:
+                if name in self.repeated:
+                    arrays += self._lists(tape, outcomes, packets, name, self._facets[name])
+                else:
+                    arrays += [frames[block].column(shape, cell, facet) for facet in self._facets[name]]
         return pa.Table.from_batches(
             [pa.RecordBatch.from_arrays(arrays, schema=self._schema(arrays, times is not None))]
         )
@@ -93,16 +91,17 @@ class TableLayout:
         ):
             positions = allocate(2 * len(positions), np.int64)  # a batch may list a packet more than once
         shape = self.places[name][0][1].shape
-        values = Frames(tape, positions[: offsets[-1]], shape.size, False)
+        values = Frames(tape, positions[: offsets[-1]], shape.size, False, self._labels)
         return [listed(offsets, values.column(shape, 0, facet)) for facet in facets]
 
     def _schema(self, arrays: list[pa.Array], timed: bool) -> pa.Schema:
         if timed not in self._schemas:
             heads: list[tuple[str, Any]] = [("packet", None), *([("generation_time", None)] if timed else [])]
-            for name, _, _, shape, facets in self.columns:
+            for name, facets in self._facets.items():
+                shape = self.places[name][0][1].shape
                 units = [unit.text for unit in getattr(shape.type, "units", ()) if unit.form == "calibrated"]
                 heads.append((name, {"units": " ".join(units)} if units else None))
-                heads += [] if isinstance(facets, Form) else [(name + facet, None) for facet in facets[1:]]
+                heads += [(name + facet, None) for facet in facets[1:]]
             fields = zip(heads, arrays, strict=True)
             self._schemas[timed] = pa.schema(
                 pa.field(name, array.type, metadata=notes) for (name, notes), array in fields

@@ -15,7 +15,7 @@ from mdb.model.encodings import ByteOrder, StringEncoding
 from mdb.packets import Bytes, Integers
 from mdb.timecodes.scales import Instant
 
-Flags = NDArray[np.uint16]
+Flags = NDArray[np.int16]
 
 LEVELS = (None, *(level.name for level in Level), None)
 _SIDES = {0: None, flag.LOW: "LOW", flag.HIGH: "HIGH"}

@@ -2,24 +2,42 @@
 
 import math
 import operator
+import random
 import struct
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from mdb.model.calibrators import Formula, Polynomial, Spline
 from mdb.model.encodings import IntegerForm
-from mdb.model.expressions import Arithmetic
+from mdb.model.expressions import Arithmetic, Literal, Operation, ThisValue
 from mdb.model.types import IntegerType
 from tests.decode.building import apply, byte, database, decode, integer, real, ref
 
 INTEGERS = [0, 1, -1, 2, 3, -7, 10, 63, 64, 255, -(2**31), 2**53 + 1, 2**63 - 1, -(2**63)]
 FLOATS = [0.0, -0.0, 0.5, -1.5, 2.5, 2.675, 1e-300, 1e300, -3.0, math.inf, math.nan]
 SYMBOLS = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "//": operator.floordiv},
-    **{"%": operator.mod, "**": operator.pow, "<<": operator.lshift, ">>": operator.rshift, "&": operator.and_},
-    **{"|": operator.or_, "^": operator.xor, "==": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge},
-    **{"and": lambda a, b: a and b, "or": lambda a, b: a or b, "min": min, "max": max},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "//": operator.floordiv,
+    "%": operator.mod,
+    "**": operator.pow,
+    "<<": operator.lshift,
+    ">>": operator.rshift,
+    "&": operator.and_,
+    "|": operator.or_,
+    "^": operator.xor,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    ">=": operator.ge,
+    "and": lambda a, b: a and b,
+    "or": lambda a, b: a or b,
+    "min": min,
+    "max": max,
 }
 DYADIC = SYMBOLS | {name: getattr(math, name) for name in ("fmod", "pow", "atan2", "hypot", "copysign", "gcd")}
 UNARY = {"negate": operator.neg, "~": operator.invert, "not": operator.not_, "abs": abs, "round": round, "int": int}
@@ -69,6 +87,29 @@ def test_dyadic_operations_are_pythons(name):
 def test_unary_operations_are_pythons(name):
     for numbers in (INTEGERS, FLOATS):
         assert_like_python(name, UNARY[name], [(number,) for number in numbers])
+
+
+def test_a_sum_of_powers_is_pythons_to_the_last_bit():
+    generator, raws = random.Random(1), [0, 1, -1, 127, -128, 99]
+
+    def evaluate(node, raw):
+        if isinstance(node, Operation):
+            return SYMBOLS[node.operator](*(evaluate(operand, raw) for operand in node.operands))
+        return getattr(node, "value", raw)
+
+    def term():
+        factor = generator.choice([0, 0.0, 3, -3, 0.1, -1e-9, 2**50 + 1])
+        power = generator.choice([ThisValue(), apply("**", ThisValue(), generator.randint(0, 8))])
+        return generator.choice([Literal(factor), power, apply("*", factor, power), apply("*", power, factor)])
+
+    for _ in range(300):
+        expression = term()
+        for _ in range(generator.randint(0, 3)):
+            expression = apply(generator.choice("+-"), expression, term())
+        x = replace(integer(form=IntegerForm.TWOS_COMPLEMENT), calibrator=Formula(expression, Arithmetic.PYTHON))
+        for raw, packet in zip(raws, decode(database({"x": x}), *([raw % 256] for raw in raws)), strict=True):
+            if abs(expected := evaluate(expression, raw)) < 2**63:
+                assert repr(packet["x"].eng) == repr(expected), expression
 
 
 def test_a_vast_power_has_no_value_and_takes_no_time():

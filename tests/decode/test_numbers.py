@@ -45,6 +45,26 @@ def test_integers_of_every_width_at_every_offset(form, order, reverse):
         assert [value.raw for value in packet.values] == expected
 
 
+@pytest.mark.parametrize("order", ByteOrder)
+@pytest.mark.parametrize("form", list(IntegerForm)[:2])
+def test_runs_of_fields_with_masks_and_rows_of_like_ones(form, order):
+    generator = random.Random(1)
+    for _ in range(30):
+        widths = generator.choices([1, 3, 7, 8, 16, 24, 57], k=4)
+        fields = [(width, None) for width in widths for _ in range(generator.choice([1, 9]))]
+        fields += [(width, generator.randrange(1, 2**width)) for width in widths]
+        types = {
+            str(at): integer(bits, form=form, byte_order=order, mask=mask) for at, (bits, mask) in enumerate(fields)
+        }
+        data, offset, expected = generator.randbytes(400), 0, []
+        for width, mask in fields:
+            number, offset = slow_integer(data, offset, width, order, form, False), offset + width
+            expected.append(number if mask is None else (number & mask) // (mask & -mask))
+        # The last packet ends with the batch's data, so its fields are read one by one.
+        for packet in decode(database(types), data, data[: (offset + 7) // 8]):
+            assert [value.raw for value in packet.values] == expected
+
+
 @pytest.mark.parametrize(
     ("data_type", "data", "raw"),
     [

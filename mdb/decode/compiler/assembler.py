@@ -1,8 +1,10 @@
 """Appends instructions, with labels, constants and runs of fields."""
 
+import itertools
 import struct
 
-from mdb.decode.kernel import kind, op, reg
+from mdb.decode.compiler.runs import Field, plan_run
+from mdb.decode.kernel import kind, op, reg, run
 from mdb.model.expressions import Scalar
 
 
@@ -52,10 +54,13 @@ class Assembler:
         self._returns: set[int] = set()
         self._run = 0  # the address of the FIELDS being filled
         self._run_position = 0
+        self._fields: list[Field] = []
+        self._starts: list[int] = []  # of everything emitted
 
     def emit(self, *words: int | Label) -> int:
         self.end_run()
         address = len(self.code)
+        self._starts.append(address)
         for word in words:
             if isinstance(word, Label):
                 self._uses.append((len(self.code), word))
@@ -79,6 +84,17 @@ class Assembler:
         for address in self._jumps:
             if self.code[address + 1] in self._returns:
                 self.code[address] = op.RETURN
+        self._fuse()
+
+    def _fuse(self) -> None:
+        code, spans = self.code, itertools.pairwise([*self._starts, len(self.code)])
+        found = [(start, end - start) for start, end in spans if end > start]
+        for index, (address, _) in enumerate(found):
+            for instruction, parts in op.SEQUENCES:
+                if code[address] == parts[0][0] and index + len(parts) <= len(found):
+                    pairs = zip(found[index : index + len(parts)], parts, strict=True)
+                    if all(code[at] == wanted and size in (0, length) for (at, length), (wanted, size) in pairs):
+                        code[address] = instruction
 
     def leave(self) -> None:
         self._returns.add(self.emit(op.RETURN))
@@ -120,29 +136,32 @@ class Assembler:
 
     def start_run(self, lenient: bool = False) -> None:
         if not self._run:
-            self._run, self._run_position = len(self.code), 0
-            self.code += (op.FIELDS, 0, 0, 0, lenient)
+            self._run, self._run_position = self.emit(op.FIELDS, 0, 0, lenient, 0, 0, 0), 0
 
     def end_run(self) -> None:
         if self._run:
-            self.code[self._run + 1] = (len(self.code) - self._run - 5) // 4
-            self.code[self._run + 2] = self._run_position
-            self._run = 0
+            code, start = self.code, self._run
+            lone, rows = plan_run(self._fields)
+            code[start + run.ADVANCE] = self._run_position
+            code[start + run.PLAN], code[start + run.ROWS] = len(code), len(code) + len(lone)
+            code += lone + rows
+            code[start + run.AFTER] = len(code)
+            self._run, self._fields = 0, []
 
-    def field(self, width: int, form: int, cell: int) -> None:
+    def field(self, width: int, form: int, cell: int, mask: int = -1) -> None:
         self.start_run()
-        self.code += (self._run_position, width, form, cell)
+        self._fields.append(Field(self._run_position, width, form, cell, mask))
+        self.code += self._fields[-1]
         self._advance(width)
 
     def skip(self, width: int) -> None:
         """Passes over bits that nobody wants. They are still checked against the packet's end."""
-        code = self.code
-        follows_skip = self._run and len(code) > self._run + 5 and code[-2] == op.SKIPPED
-        if follows_skip and not code[self._run + 4] and code[-4] + code[-3] == self._run_position:
-            code[-3] += width
-            self._advance(width)
-        else:
-            self.field(width, op.SKIPPED, 0)
+        last = self._fields[-1] if self._fields and not self.code[self._run + run.LENIENT] else None
+        if last and last.form == op.SKIPPED and last.offset + last.width == self._run_position:
+            del self.code[-run.FIELD :], self._fields[-1]
+            self._advance(-last.width)
+            width += last.width
+        self.field(width, op.SKIPPED, 0)
 
     def move(self, bits: int) -> None:
         if bits == 0:
@@ -165,7 +184,7 @@ class Assembler:
 
     def _advance(self, bits: int) -> None:
         self._run_position += bits
-        if self._run_position > self.code[self._run + 3]:
-            self.code[self._run + 3] = self._run_position
+        if self._run_position > self.code[self._run + run.REACH]:
+            self.code[self._run + run.REACH] = self._run_position
         if self.known_position is not None:
             self.known_position += bits

@@ -13,6 +13,7 @@ from mdb.decode.compiler.conditions import comparable, jump_unless
 from mdb.decode.compiler.context import Context, Scope
 from mdb.decode.compiler.expressions import push_expression
 from mdb.decode.compiler.references import leaf_at, push_reference
+from mdb.decode.compiler.series import as_series
 from mdb.decode.host import Host
 from mdb.decode.kernel import function, kind, op
 from mdb.decode.shapes import Form, Leaf, calibrators_of
@@ -148,7 +149,11 @@ def _push_calibrated(context: Context, leaf: Leaf, cell: int, scope: Scope) -> N
 
 def _apply(context: Context, calibrator: Calibrator | None, leaf: Leaf, cell: int, scope: Scope) -> None:
     if isinstance(calibrator, Formula):
-        as_it_is = calibrator.arithmetic is Arithmetic.PYTHON
+        as_it_is, encoding = calibrator.arithmetic is Arithmetic.PYTHON, leaf.type.encoding
+        if as_it_is and (terms := as_series(calibrator.expression, encoding)):
+            push_cell(context, leaf, cell, False)
+            context.asm.emit(op.SERIES, len(terms), *(word for c, power in terms for word in (float_word(c), power)))
+            return
 
         def this() -> None:
             push_cell(context, leaf, cell, False) if as_it_is else _push_number(context, leaf, cell)

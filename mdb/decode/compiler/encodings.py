@@ -49,8 +49,8 @@ def why_unreadable(encoding: Encoding | None) -> str | None:
     return None
 
 
-def number_steps(encoding: IntegerEncoding | FloatEncoding) -> tuple[int, list[Step]]:
-    """The form to read the field in, and what is then left to do."""
+def number_steps(encoding: IntegerEncoding | FloatEncoding) -> tuple[int, int, list[Step]]:
+    """The form and the mask to read the field with, and what is then left to do."""
     bits, order = encoding.bits, encoding.byte_order
     form = op.LITTLE if order is ByteOrder.LITTLE else 0
     steps: list[Step] = [(op.REVERSE_BITS, bits, 0)] if encoding.reverse_bits else []
@@ -61,7 +61,10 @@ def number_steps(encoding: IntegerEncoding | FloatEncoding) -> tuple[int, list[S
             form |= op.SINGLE
         elif bits != 64:
             steps.append((op.IEEE if encoding.form is FloatForm.IEEE_754 else op.MIL_1750A, bits, 0))
-        return form, steps
+        return form, -1, steps
+    in_place = not steps and encoding.form in (IntegerForm.UNSIGNED, IntegerForm.TWOS_COMPLEMENT)
+    if in_place and encoding.mask is not None and 0 < encoding.mask < 2 ** min(bits, 63):
+        return form, encoding.mask, steps
     if encoding.form is IntegerForm.TWOS_COMPLEMENT and not steps:
         form |= op.SIGNED
     elif encoding.form is not IntegerForm.UNSIGNED:
@@ -69,7 +72,7 @@ def number_steps(encoding: IntegerEncoding | FloatEncoding) -> tuple[int, list[S
     if encoding.mask is not None:
         mask = encoding.mask % 2**64
         steps.append((op.MASK, max((mask & -mask).bit_length() - 1, 0), wrap(mask)))
-    return form, steps
+    return form, -1, steps
 
 
 def read_raw(context: Context, leaf: Leaf, cell: int, scope: Scope) -> None:
@@ -77,8 +80,8 @@ def read_raw(context: Context, leaf: Leaf, cell: int, scope: Scope) -> None:
     if reason := why_unreadable(encoding):
         context.fail(reason)
     elif isinstance(encoding, IntegerEncoding | FloatEncoding):
-        form, steps = number_steps(encoding)
-        asm.field(encoding.bits, form, cell)
+        form, mask, steps = number_steps(encoding)
+        asm.field(encoding.bits, form, cell, mask)
         for step in steps:
             asm.emit(op.RECODE, cell, *step)
     elif isinstance(encoding, SecondsEncoding):

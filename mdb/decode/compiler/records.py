@@ -109,10 +109,10 @@ class _Record:
             encoding = getattr(self.parameters[name].type, "encoding", None)
             unconditional = name in self.ends and self.members[name].condition is None
             if unconditional and isinstance(encoding, IntegerEncoding | FloatEncoding) and not self.context.trace:
-                form, steps = number_steps(encoding)
+                form, mask, steps = number_steps(encoding)
                 asm.move_to(self.ends[name][0])
                 self.context.begin_item(name)
-                asm.field(encoding.bits, form, cell)
+                asm.field(encoding.bits, form, cell, mask)
                 recodes += [(cell, *step) for step in steps]
                 self.read_together.add(name)
         if furthest_unwanted:

@@ -37,8 +37,8 @@ def plain_form(context: Context, shape: Shape) -> int | None:
     encoding = getattr(shape.type, "encoding", None)
     if not (isinstance(shape, Leaf) and shape.plain and isinstance(encoding, IntegerEncoding | FloatEncoding)):
         return None
-    form, steps = number_steps(encoding)
-    return None if steps or context.trace or why_unreadable(encoding) else form
+    form, mask, steps = number_steps(encoding)
+    return None if steps or mask != -1 or context.trace or why_unreadable(encoding) else form
 
 
 def announce(context: Context, parameter: Parameter, shape: Shape, cell: int) -> None:

@@ -40,6 +40,7 @@ as_word: Callable[[float], int] = _unary(int64(float64), lambda builder, a: buil
 widen_single: Callable[[int], int] = _unary(int64(int64), _widen_single)
 swap_bytes: Callable[[int], int] = _unary(int64(int64), lambda builder, a: builder.bswap(a))
 reverse_bits: Callable[[int], int] = _unary(int64(int64), lambda builder, a: builder.bitreverse(a))
+trailing_zeros: Callable[[int], int] = _unary(int64(int64), lambda builder, a: builder.cttz(a, cgutils.true_bit))
 unsigned_to_float: Callable[[int], float] = _unary(
     float64(int64), lambda builder, a: builder.uitofp(a, ir.DoubleType())
 )

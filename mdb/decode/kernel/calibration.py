@@ -1,22 +1,42 @@
-"""Raw to engineering values. Each replaces the top of the stack."""
+"""Raw to engineering values."""
 
 import math
 
-from mdb.decode.kernel import kind
+from mdb.decode.kernel import kind, op
 from mdb.decode.kernel.bits import as_float, as_word
 from mdb.decode.kernel.machine import Machine, Words, is_number, last_at_most, pop, push, to_float
 from mdb.jit import helper, inline
 
 
 @inline
-def polynomial(vm: Machine, pc: int) -> int:
-    value_kind, word = pop(vm.memory)
-    x, after = to_float(value_kind, word), pc + 2 + vm.code[pc + 1]
-    total = as_float(vm.code[pc + 2])
-    for term in range(pc + 3, after):
-        total = total * x + as_float(vm.code[term])
-    push(vm.memory, kind.FLOAT if is_number(value_kind) else kind.ERROR, as_word(total))
-    return after
+def calibrate(code: Words, pc: int, value_kind: int, word: int) -> tuple[int, int, int]:
+    """POLYNOMIAL, SERIES or LABEL: gives the next address, and the result's kind and word."""
+    if code[pc] == op.LABEL:
+        return _label(code, pc, value_kind, word)
+    x = to_float(value_kind, word)
+    after, total = _series(code, pc, x) if code[pc] == op.SERIES else _polynomial(code, pc, x)
+    return after, kind.FLOAT if is_number(value_kind) else kind.ERROR, as_word(total)
+
+
+@inline
+def _polynomial(code: Words, pc: int, x: float) -> tuple[int, float]:
+    total, term, after = as_float(code[pc + 2]), pc + 3, pc + 2 + code[pc + 1]
+    while term < after:
+        total = total * x + as_float(code[term])
+        term += 1
+    return after, total
+
+
+@inline
+def _series(code: Words, pc: int, x: float) -> tuple[int, float]:
+    total, term, after = -0.0, pc + 2, pc + 2 + 2 * code[pc + 1]
+    while term < after:
+        power, factor = code[term + 1], x if code[term + 1] else 1.0
+        while power > 1:
+            factor, power = factor * x, power - 1
+        total += as_float(code[term]) * factor
+        term += 2
+    return after, total
 
 
 @helper
@@ -72,12 +92,11 @@ def _interpolate(code: Words, points: int, order: int, x: float) -> float:
 
 
 @inline
-def label(vm: Machine, pc: int) -> int:
+def _label(code: Words, pc: int, value_kind: int, word: int) -> tuple[int, int, int]:
     """A number with no label stays as it is. Keys are words, so an unsigned 64-bit one is negative here."""
-    code, exact = vm.code, pc + 4
+    exact = pc + 4
     ranges = exact + 2 * code[pc + 2]
     after = ranges + 3 * code[pc + 3]
-    value_kind, word = pop(vm.memory)
     key, whole = word, kind.INT <= value_kind <= kind.UINT
     if value_kind == kind.FLOAT and abs(as_float(word)) < 2.0**63:
         key = int(as_float(word))
@@ -90,8 +109,7 @@ def label(vm: Machine, pc: int) -> int:
         while text == 0 and ranges < after:
             text = code[ranges + 2] if code[ranges] <= key <= code[ranges + 1] else 0
             ranges += 3
-    push(vm.memory, kind.TEXT if text else value_kind, text or word)
-    return after
+    return after, kind.TEXT if text else value_kind, text or word
 
 
 @helper

@@ -48,10 +48,16 @@ def _order_texts(memory: Words, a: int, b: int) -> int:
 
 
 @inline
-def compare(memory: Words, wanted: int) -> None:
-    b_kind, b = pop(memory)
-    a_kind, a = pop(memory)
+def compared(memory: Words, wanted: int, a_kind: int, a: int, b_kind: int, b: int) -> tuple[int, int]:
     result = order(memory, a_kind, a, b_kind, b)
     if result == MISMATCH and (wanted == op.SAME or wanted & op.UNORDERED):
         result = op.SAME if a_kind == b_kind else op.UNORDERED
-    push(memory, kind.BOOL if result > 0 else kind.ERROR, 1 if result & wanted else 0)
+    return (kind.BOOL, int(result & wanted != 0)) if result > 0 else (kind.ERROR, 0)
+
+
+@inline
+def compare(memory: Words, wanted: int) -> None:
+    b_kind, b = pop(memory)
+    a_kind, a = pop(memory)
+    result_kind, result = compared(memory, wanted, a_kind, a, b_kind, b)
+    push(memory, result_kind, result)

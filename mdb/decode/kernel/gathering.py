@@ -1,13 +1,39 @@
 """From the tape, which is in packet order, to columns."""
 
-from mdb.decode.kernel import flag, outcome
+import numba
+
+from mdb.decode.kernel import flag, kind, outcome
 from mdb.decode.kernel.bits import copy_bytes, span
 from mdb.decode.kernel.interpreter import FLAGS
 from mdb.decode.kernel.machine import Words
 from mdb.decode.kernel.strings import padded_byte
 from mdb.jit import BYTES, INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
 
-_TILE = 32  # rows at a time: few enough that their part of the tape stays in the nearest cache
+_TILE = 64  # rows at a time: few enough that their part of the tape stays in the nearest cache
+
+
+@entry(READ_INTEGERS, INTEGERS, INTEGERS, INTEGERS)
+def sort_packets(outcomes: Words, ends: Words, faults: Words, order: Words) -> bool:
+    """Lists the packets container by container. False if one matched several siblings, and so is in several lists.
+
+    `ends` and `faults` come as zeros, and tell for each container where its list ends and whether a packet failed.
+    """
+    rows, total = len(order), 0
+    outcomes, order = span(outcomes), span(order)
+    for row in range(0, rows * outcome.WIDTH, outcome.WIDTH):
+        container = outcomes[row + outcome.CONTAINER]
+        if container != outcomes[row + outcome.LAST_ENTERED]:
+            return False
+        ends[container] += 1
+        if outcomes[row + outcome.FAULT]:
+            faults[container] = 1
+    for container in range(len(ends)):
+        ends[container], total = total, total + ends[container]
+    for packet in range(rows):
+        container = outcomes[packet * outcome.WIDTH + outcome.CONTAINER]
+        order[ends[container]] = packet
+        ends[container] += 1
+    return True
 
 
 @entry(READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS)
@@ -96,15 +122,18 @@ def gather_bytes(data: Words, positions: Words, bits: Words, offsets: Words, joi
                 joined[offsets[row] + index] = padded_byte(data, positions[row], bits[row], index)
 
 
-@entry(READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS)
-def look_up(keys: Words, answers: Words, words: Words, found: Words) -> None:
-    """The answer for each word among the sorted keys, or -1. It has no branch to mispredict, unlike NumPy's."""
-    rows, size = len(words), len(keys)
-    keys, answers, words, found = span(keys), span(answers), span(words), span(found)
+@entry(READ_INTEGERS, READ_INTEGERS, FLAGS, numba.int32[::1])
+def look_up_labels(table: Words, words: Words, flags: Words, found: Words) -> int:
+    """`table` has sorted (text address, label index). Gives the number of values that are no label; they get -1."""
+    rows, size, others = len(words), len(table) >> 1, 0
+    table, words, flags, found = span(table), span(words), span(flags), span(found)
     for row in range(rows):
         low, count = 0, size
-        while count > 1:
+        while count > 1:  # with no branch to mispredict
             half = count >> 1
-            low += half * (keys[low + half] <= words[row])
+            low += half * (table[2 * (low + half)] <= words[row])
             count -= half
-        found[row] = answers[low] if size and keys[low] == words[row] else -1
+        known = (table[2 * low] == words[row]) & (flags[row] >> flag.KIND_SHIFT == kind.TEXT)
+        found[row] = table[2 * low + 1] | (int(known) - 1)
+        others += 1 - int(known)
+    return others

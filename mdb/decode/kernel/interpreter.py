@@ -8,6 +8,8 @@ from mdb.decode.kernel import (
     comparing,
     control,
     fault,
+    fields,
+    fused,
     kind,
     monitoring,
     moves,
@@ -23,11 +25,15 @@ from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, pee
 from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, helper, inline
 from mdb.limits import MAX_VALUES_PER_PACKET
 
-FLAGS = numba.uint16[::1]
+FLAGS = numba.int16[::1]  # signed, as Numba makes a float of a variable that may be signed or unsigned
+
+# Each group of instructions hands what it does not know to the next. Once merged, they become one jump table.
 
 
 @inline
 def _extract(vm: Machine, pc: int, instruction: int) -> int:
+    if instruction == op.FIELDS:
+        return fields.read_fields(vm, pc)
     if instruction == op.BLOCK:
         return structure.open_block(vm, pc)
     if instruction == op.SEEK:
@@ -46,7 +52,9 @@ def _extract(vm: Machine, pc: int, instruction: int) -> int:
         return structure.read_numbers(vm, pc)
     if instruction == op.DESCEND:
         return structure.descend(vm, pc)
-    return structure.ascend(vm.memory, pc)
+    if instruction == op.ASCEND:
+        return structure.ascend(vm.memory, pc)
+    return _control(vm, pc, instruction)
 
 
 @inline
@@ -87,7 +95,11 @@ def _control(vm: Machine, pc: int, instruction: int) -> int:
     if instruction == op.TOUCH:
         memory[code[pc + 1]] = memory[reg.SERIAL]
         return pc + 2
-    return pc + 3 if memory[code[pc + 1]] == memory[reg.SERIAL] else code[pc + 2]
+    if instruction == op.JUMP_IF_UNTOUCHED:
+        return pc + 3 if memory[code[pc + 1]] == memory[reg.SERIAL] else code[pc + 2]
+    if instruction == op.TEST:
+        return fused.test(vm, pc)
+    return _move(vm, pc, instruction)
 
 
 @inline
@@ -100,11 +112,14 @@ def _move(vm: Machine, pc: int, instruction: int) -> int:
         memory[code[pc + 1]], memory[code[pc + 1] + 1] = pop(memory)
         return pc + 2
     if instruction == op.LOAD:
-        return moves.load(vm, pc)
+        value_kind, word = moves.loaded(vm, pc)
+        push(memory, value_kind, word)
+        return pc + 4
     if instruction == op.LOAD_TEXT:
         return strings.load_text(vm, pc)
     if instruction == op.STORE:
-        return moves.store(vm, pc)
+        value_kind, word = pop(memory)
+        return moves.store(vm, pc, value_kind, word)
     if instruction == op.SET_FLAGS:
         return moves.set_flags(vm, pc)
     if instruction == op.SET_CELL:
@@ -112,7 +127,11 @@ def _move(vm: Machine, pc: int, instruction: int) -> int:
         return pc + 3
     if instruction == op.PUBLISH:
         return moves.publish(vm, pc)
-    return moves.recall(vm, pc)
+    if instruction == op.RECALL:
+        value_kind, word = moves.recalled(vm, pc)
+        push(memory, value_kind, word)
+        return pc + 5
+    return _compute(vm, pc, instruction)
 
 
 @inline
@@ -127,12 +146,10 @@ def _compute(vm: Machine, pc: int, instruction: int) -> int:
     if instruction == op.DYADIC:
         arithmetic.dyadic(memory, code[pc + 1], code[pc + 2] != 0)
         return pc + 3
-    if instruction == op.POLYNOMIAL:
-        return calibration.polynomial(vm, pc)
+    if instruction == op.CONVERT:
+        return fused.convert(vm, pc)
     if instruction == op.SPLINE:
         return calibration.spline(vm, pc)
-    if instruction == op.LABEL:
-        return calibration.label(vm, pc)
     if instruction == op.TIME:
         return calibration.to_nanoseconds(vm, pc)
     if instruction == op.ADD_LEAP_SECONDS:
@@ -147,23 +164,18 @@ def _compute(vm: Machine, pc: int, instruction: int) -> int:
     if instruction == op.ALARM:
         monitoring.raise_level(vm, code[pc + 1], code[pc + 2], 0)
         return pc + 3
-    return monitoring.change(vm, pc)
+    if instruction == op.CHANGE:
+        return monitoring.change(vm, pc)
+    value_kind, word = pop(memory)
+    after, value_kind, word = calibration.calibrate(code, pc, value_kind, word)
+    push(memory, value_kind, word)
+    return after
 
 
 @helper
 def _execute(vm: Machine, pc: int) -> int:
     while pc > 0:
-        instruction = vm.code[pc]
-        if instruction == op.FIELDS:
-            pc = numbers.read_fields(vm, pc)
-        elif instruction < op.FIRST_CONTROL:
-            pc = _extract(vm, pc, instruction)
-        elif instruction < op.FIRST_MOVE:
-            pc = _control(vm, pc, instruction)
-        elif instruction < op.FIRST_COMPUTATION:
-            pc = _move(vm, pc, instruction)
-        else:
-            pc = _compute(vm, pc, instruction)
+        pc = _extract(vm, pc, vm.code[pc])
     return pc
 
 

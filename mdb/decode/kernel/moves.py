@@ -2,27 +2,25 @@
 
 from mdb.decode.kernel import flag, kind, reg, slot
 from mdb.decode.kernel.bits import as_word
-from mdb.decode.kernel.machine import Machine, Words, is_number, pop, push, to_float
+from mdb.decode.kernel.machine import Machine, Words, is_number, pop, to_float
 from mdb.jit import helper, inline
 
 
 @inline
-def load(vm: Machine, pc: int) -> int:
+def loaded(vm: Machine, pc: int) -> tuple[int, int]:
     frame, value_kind = vm.memory[reg.FRAME], vm.code[pc + 3]
     state, word = vm.flags[frame + vm.code[pc + 1]], vm.tape[frame + vm.code[pc + 2]]
     if value_kind == kind.DYNAMIC:
-        value_kind = int(vm.flags[frame + vm.code[pc + 2]]) >> flag.KIND_SHIFT
+        value_kind = vm.flags[frame + vm.code[pc + 2]] >> flag.KIND_SHIFT
     elif state & flag.NO_RAW:
         value_kind = kind.NONE
     elif value_kind == kind.UINT and word >= 0:
         value_kind = kind.INT
-    push(vm.memory, kind.NONE if state & flag.ABSENT else value_kind, word)
-    return pc + 4
+    return kind.NONE if state & flag.ABSENT else value_kind, word
 
 
 @inline
-def store(vm: Machine, pc: int) -> int:
-    value_kind, word = pop(vm.memory)
+def store(vm: Machine, pc: int, value_kind: int, word: int) -> int:
     frame = vm.memory[reg.FRAME]
     if vm.code[pc + 3]:
         word = as_word(to_float(value_kind, word))
@@ -86,7 +84,7 @@ def _copy_text(memory: Words, source: int, target: int, capacity: int) -> int:
 
 
 @inline
-def recall(vm: Machine, pc: int) -> int:
+def recalled(vm: Machine, pc: int) -> tuple[int, int]:
     memory, at, back = vm.memory, vm.code[pc + 1], vm.code[pc + 2]
     known = back < memory[at + slot.COUNT]
     if vm.code[pc + 3]:
@@ -94,5 +92,4 @@ def recall(vm: Machine, pc: int) -> int:
         known = seen > max(memory[at + slot.OCCURRENCE], back)
     entry = entry_of(memory, at, back)
     known = known and memory[entry + slot.KIND] != kind.NONE
-    push(memory, memory[entry + slot.KIND] if known else vm.code[pc + 4], memory[entry + slot.WORD])
-    return pc + 5
+    return memory[entry + slot.KIND] if known else vm.code[pc + 4], memory[entry + slot.WORD]

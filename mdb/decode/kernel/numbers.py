@@ -2,10 +2,9 @@
 
 import math
 
-from mdb.decode.kernel import fault, flag, kind, op, reg
+from mdb.decode.kernel import flag, op, reg
 from mdb.decode.kernel.bits import as_word, load_word, reverse_bits, swap_bytes, unsigned_shift, widen_single
-from mdb.decode.kernel.machine import Machine, Words, fail, note_fault
-from mdb.decode.kernel.moves import offer
+from mdb.decode.kernel.machine import Machine, Words
 from mdb.jit import helper, inline
 
 
@@ -49,43 +48,8 @@ def read_number(data: Words, data_size: int, position: int, width: int, form: in
 
 
 @helper
-def read_fields(vm: Machine, pc: int) -> int:
-    """The hot loop: numbers at fixed offsets from the cursor."""
-    code, memory = vm.code, vm.memory
-    cursor, frame, size = memory[reg.CURSOR], memory[reg.FRAME], memory[reg.DATA_SIZE]
-    available = memory[reg.END] - cursor
-    field, after = pc + 5, pc + 5 + 4 * code[pc + 1]
-    while field < after:
-        offset, width, form = code[field], code[field + 1], code[field + 2]
-        if offset + width > available:
-            if not _miss_field(vm, field, code[pc + 4] != 0):
-                return fail(vm, field, fault.TOO_SHORT, 0)
-        elif form == 0:
-            vm.tape[frame + code[field + 3]] = read_bits(vm.data, size, cursor + offset, width, False)
-        elif form != op.SKIPPED:
-            number = read_number(vm.data, size, cursor + offset, width, form)
-            vm.tape[frame + code[field + 3]] = number
-            if form >> op.PUBLISHED_SHIFT:
-                offer(memory, form >> op.PUBLISHED_SHIFT, kind.INT, number)
-        field += 4
-    memory[reg.FURTHEST] = max(memory[reg.FURTHEST], cursor + code[pc + 3])
-    memory[reg.CURSOR] = cursor + code[pc + 2]
-    return after
-
-
-@helper
-def _miss_field(vm: Machine, field: int, lenient: bool) -> bool:
-    code, memory = vm.code, vm.memory
-    note_fault(memory, field, fault.TOO_SHORT, memory[reg.CURSOR] - memory[reg.START] + code[field] + code[field + 1])
-    if lenient and code[field + 2] != op.SKIPPED:
-        vm.tape[memory[reg.FRAME] + code[field + 3]] = 0
-        vm.flags[memory[reg.FRAME] + code[field + 3]] = flag.ABSENT
-    return lenient
-
-
-@helper
 def recode(vm: Machine, pc: int) -> int:
-    """The encodings that `read_fields` does not finish by itself."""
+    """The encodings that a run of fields does not finish by itself."""
     cell = vm.memory[reg.FRAME] + vm.code[pc + 1]
     how, width, detail = vm.code[pc + 2], vm.code[pc + 3], vm.code[pc + 4]
     number = vm.tape[cell]

@@ -5,7 +5,7 @@ A `cell` counts from the current frame on the tape, an `address` is in memory, a
 """
 
 # Extraction
-FIELDS = 0  # count, advance, reach, lenient, then (offset, width, form, cell) for each field; see the forms below
+FIELDS = 0  # laid out in `run`
 BLOCK = 1  # block, cells: starts a run of values on the tape
 SEEK = 2  # anchor: pops bits
 FITS = 3  # bits from the origin, target if the packet is shorter
@@ -18,7 +18,6 @@ ASCEND = 9
 NUMBERS = 10  # cell, width, form: a whole array of plain numbers; pops the count
 
 # Control
-FIRST_CONTROL = 11
 JUMP = 11  # target
 JUMP_UNLESS = 12  # target: pops
 JUMP_IF_FLAG = 13  # cell, flags, target
@@ -39,7 +38,6 @@ TOUCH = 27  # address
 JUMP_IF_UNTOUCHED = 28  # address, target
 
 # Moving values
-FIRST_MOVE = 29
 PUSH = 29  # address
 SAVE = 30  # address: pops
 LOAD = 31  # the value's first cell, cell, kind or DYNAMIC
@@ -51,7 +49,6 @@ PUBLISH = 36  # address of the first slot's address: pops
 RECALL = 37  # slot, how far back, this packet only, kind if missing
 
 # Computing
-FIRST_COMPUTATION = 38
 COMPARE = 38  # outcomes that make it true
 UNARY = 39  # function, python
 DYADIC = 40  # function, python
@@ -65,6 +62,11 @@ VALID_RANGES = 47  # cell, count, then intervals: pops
 ALARM_RANGES = 48  # cell, count, then (level, inside, interval), worst first: pops
 ALARM = 49  # cell, level
 CHANGE = 50  # slot, samples, nanoseconds, per second, percentage
+SERIES = 51  # count, then (coefficient, power) of an integer, added in this order
+
+# Sequences; see `fused`
+TEST = 52
+CONVERT = 53
 
 # The form of a field; they add up. Above them may stand PUBLISH's operand, for an integer that has slots.
 LITTLE, SIGNED, SINGLE, SKIPPED = 1, 2, 4, 8
@@ -75,3 +77,9 @@ FROM_CURSOR, FROM_ORIGIN, FROM_END = 0, 1, 2
 BELOW, SAME, ABOVE, UNORDERED = 1, 2, 4, 8
 # How RECODE turns the bits as read into the raw value.
 REVERSE_BITS, ORDER_BYTES, MASK, TWOS, ONES, SIGN_MAGNITUDE, BCD, PACKED_BCD, IEEE, MIL_1750A = range(10)
+
+# For each sequence: the instructions that it stands for, with their lengths; 0 is any length.
+SEQUENCES = [
+    (TEST, [(RECALL, 5), (PUSH, 2), (COMPARE, 2), (JUMP_UNLESS, 2)]),
+    *((CONVERT, [(LOAD, 4), (each, 0), (STORE, 4)]) for each in (POLYNOMIAL, SERIES, LABEL)),
+]

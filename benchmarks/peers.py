@@ -1,0 +1,101 @@
+"""The other decoders. Each gives its rate in values a second, and only after it has agreed with mdb."""
+
+import functools
+import importlib
+import json
+import logging
+import math
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.workloads import SHARED, Absent, Workload
+
+
+def best_seconds(work: Callable[[], object], runs: int = 5) -> float:
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_peer(name: str, *words: object) -> list[dict]:
+    program = SHARED / "peers" / name
+    if not program.exists() or (name == "yamcs" and not shutil.which("javac")):
+        raise Absent(f"the peer {program}, or what it runs on")
+    done = subprocess.run([sys.executable, program, *map(str, words)], capture_output=True, text=True, check=True)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def _library(name: str):
+    logging.disable(logging.WARNING)
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise Absent(f"the peer {name}") from None
+
+
+def _same(ours: object, theirs: object) -> bool:
+    """Floats agree as far as Yamcs's 32 bits can."""
+    if isinstance(ours, dict):
+        return all(_same(member, theirs[name]) for name, member in ours.items())
+    if isinstance(ours, list):
+        return len(ours) == len(theirs) and all(map(_same, ours, theirs))
+    if isinstance(ours, float):
+        return math.isclose(ours, float(theirs), rel_tol=1e-6) or (math.isnan(ours) and math.isnan(float(theirs)))
+    return ours == theirs or (isinstance(ours, bytes) and ours.hex() == theirs)
+
+
+def _require_agreement(peer: str, workload: Workload, decoded: list[list[tuple[str, object]]], raw: bool) -> None:
+    decoder = workload.decoder()
+    for index, (data, theirs) in enumerate(zip(workload.packets, decoded, strict=True)):
+        ours = [(value.name, value.raw if raw else value.eng) for value in decoder.decode(data).values]
+        pairs = zip(ours, theirs, strict=False)
+        if len(ours) != len(theirs) or not all(a[0].endswith(b[0]) and _same(a[1], b[1]) for a, b in pairs):
+            sys.exit(f"{peer} and mdb disagree on packet {index} of {workload.name}:\n{theirs}\n{ours}")
+
+
+@functools.cache
+def yamcs(workload: Workload, scratch: Path) -> float:
+    words = workload.root, workload.listing(scratch), workload.dictionary
+    lines = run_peer("yamcs", "decode", *words)
+    decoded = [[(value["name"], value["raw"]) for value in line["values"]] for line in lines]
+    _require_agreement("Yamcs", workload, decoded, raw=True)
+    return run_peer("yamcs", "bench", *words)[0]["values_per_s"]
+
+
+def ait(workload: Workload, scratch: Path) -> float:
+    words = workload.root, workload.listing(scratch), workload.dictionary
+    _require_agreement("AIT", workload, [list(line.items()) for line in run_peer("ait", "decode", *words)], raw=False)
+    return run_peer("ait", "bench", *words)[0]["values_per_s"]
+
+
+def space_packet_parser(workload: Workload, scratch: Path) -> float:
+    definition = _library("space_packet_parser").load_xtce(workload.dictionary)
+
+    def parse() -> list:
+        return [definition.parse_bytes(packet) for packet in workload.packets]
+
+    _require_agreement("space_packet_parser", workload, [list(packet.items()) for packet in parse()], raw=False)
+    return workload.values / best_seconds(parse)
+
+
+def ccsdspy(workload: Workload, scratch: Path) -> float:
+    definition = _library("ccsdspy").FixedLength.from_file(workload.folder / "ccsdspy-fields.csv")
+    columns = definition.load(workload.folder / "packets.bin", include_primary_header=True)
+    ((_, table),) = next(workload.decoder().read(workload.folder / "packets.bin")).tables.items()
+    for theirs, ours in zip(columns.values(), table.columns[1:], strict=True):
+        np.testing.assert_array_equal(ours, theirs, "ccsdspy and mdb disagree")
+    # It holds a whole file in memory, and is at its best on a small one.
+    rates = [
+        values / best_seconds(functools.partial(definition.load, path, include_primary_header=True), 3)
+        for path, values in (workload.repeated(scratch, megabytes) for megabytes in (2, 20))
+    ]
+    return max(rates)
