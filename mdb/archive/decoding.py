@@ -82,7 +82,8 @@ class Decoding:
                 decoder = self._decoder(lane, plan, stored.key(0)) if isinstance(lane, str) else plan.decoder
                 decoded = Decoded(decoder.decode_batch(stored.packets), stored, plan.database)
                 self._findings.update(dict.fromkeys(decoder.findings))
-                pieces += self._shown(plan, Piece(rows, decoded))
+                whole = not self._selection.implausible and all(plan.surely_shows(labels[number]) for number in own)
+                pieces += [Piece(rows, decoded)] if whole else self._shown(plan, Piece(rows, decoded))
         return pieces
 
     def _shown(self, plan: Plan, piece: Piece) -> list[Piece]:

@@ -85,6 +85,9 @@ class Plan:
         """Whether such a packet may hold a value of one of these."""
         return label.container in self._yielding(parameters) or not self._trusts(label)
 
+    def surely_shows(self, label: Label) -> bool:
+        return self._shown is None or (label.container in self._shown and self._trusts(label))
+
     def shows(self, batch: Batch) -> Mask:
         """Which of the decoded packets are part of the result."""
         if self._shown is None:
