@@ -182,3 +182,11 @@ def test_values_expire_by_the_containers_rate():
         "<EntryList>", '<DefaultRateInStream minimumValue="0.5" maximumValue="2"/><EntryList>'
     )
     assert decode(text, "01", findings=["kept-only"])[0].lifetimes == {"/S/a": 3.8}
+
+
+def test_a_transform_of_a_whole_container_disables_it():
+    content = within("SizeInBits", fixed(8)) + '<FromBinaryTransformAlgorithm name="unzip"/>'
+    text = packet(a=integer()).replace("<EntryList>", within("BinaryEncoding", content) + "<EntryList>")
+    [decoded] = decode(text, "01", findings=["unsupported"])
+    assert decoded.values == []
+    assert decoded.error

@@ -18,7 +18,7 @@ from mdb.model.findings import MdbError
 from mdb.model.items import Alias, Ancillary, SpaceSystem
 from mdb.model.types import FaultyType, IntegerType, Parameter, Unit
 from mdb_xtce.writer.database import write_database
-from tests.xtce.documents import aggregate, codes, entry, integer, load, packet, schema_errors, survives
+from tests.xtce.documents import aggregate, codes, entry, integer, load, packet, schema_errors, survives, system
 from tests.xtce.generated import generate
 
 BYTE = IntegerType(encoding=IntegerEncoding(bits=8))
@@ -129,3 +129,8 @@ def test_yamcs_stops_at_a_faulty_entry(shared, tmp_path):
     decoded = json.loads(yamcs(shared, "decode", "/S/P", tmp_path / "packets.hex", tmp_path / "one.xml"))
     assert decoded["values"] == []
     assert decoded["error"]
+
+
+@pytest.mark.parametrize("name", ["Par\u0178\u2122", "a" * 300])
+def test_kept_markup_with_a_strange_name(name):
+    assert "write-moved" in codes(mdb_xtce.write(survives(load(system(more=f"<Header><{name}/></Header>")))))

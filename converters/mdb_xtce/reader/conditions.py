@@ -123,7 +123,7 @@ def _check(context: Context, node: Node) -> Comparison:
 
 def _with_literal(context: Context, node: Node, operand: Node, operator: Operator, text: str) -> Comparison:
     reference, type_node = _reference(context, operand)
-    if type_node is None:
+    if type_node is None or note(type_node, FAULT) is not None:
         return Comparison(reference, operator, guess_literal(text))
     family = FAMILIES[type_node.tag]
     encoding = (type_node.peek("Encoding") or type_node).peek(*ENCODINGS)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mdb.model.commands import ArgumentEntry, FixedEntry
-from mdb.model.conditions import Condition, Undecidable
+from mdb.model.conditions import Condition, Quantity, Undecidable
 from mdb.model.containers import Container, ContainerEntry, FaultyEntry, IndirectEntry, ParameterEntry, Repeat
 from mdb.model.items import Annotation
 from mdb.model.names import suggestion
@@ -44,18 +44,27 @@ class Layouts:
         fields = self.layout(node, commanding=False)
         try:
             fields["abstract"] = node.flag("abstract", False)
-            encoding = node.child("BinaryEncoding")
-            if encoding and encoding.peek("FromBinaryTransformAlgorithm"):
-                raise unsupported(encoding, "a FromBinaryTransformAlgorithm on a whole container")
-            if encoding and (size := encoding.child("SizeInBits")):
-                bits = read_quantity(context, size, least=-1)
-                fields["size"] = None if bits == -1 else bits
         except Fault as fault:
-            context.report.fault(fault)
-            for part in node.each("BinaryEncoding"):
-                part.settled = True
-            fields["entries"] = (FaultyEntry(reason=fault.message, source=node.source), *fields["entries"])
+            context.report.repaired(node, f"{fault.message}, so it is taken as false")
+        if encoding := node.child("BinaryEncoding"):
+            try:
+                fields["size"] = self._size(encoding)
+            except Fault as fault:
+                fields["entries"] = (self._set_aside(encoding, fault), *fields["entries"])
         return Container(min_rate=self._min_rate(node), **fields, **context.describe(node, node.name))
+
+    def _size(self, encoding: Node) -> Quantity | None:
+        if encoding.peek("FromBinaryTransformAlgorithm"):
+            raise unsupported(encoding, "a FromBinaryTransformAlgorithm on a whole container")
+        size = encoding.child("SizeInBits")
+        bits = -1 if size is None else read_quantity(self._context, size, least=-1)
+        return None if bits == -1 else bits
+
+    def _set_aside(self, node: Node, fault: Fault) -> FaultyEntry:
+        """For a part of a container without which every position in it could be wrong."""
+        self._context.report.fault(fault)
+        self._context.keep(node)
+        return FaultyEntry(reason=fault.message, annotations=(Annotation(FORMAT, IMPLIED, ""),), source=node.source)
 
     def _min_rate(self, node: Node) -> float | None:
         rate = node.peek("DefaultRateInStream")
@@ -81,11 +90,7 @@ class Layouts:
                 base = self.target(reference, "containerRef", *_kinds(commanding)).name
                 restriction = optional_condition(self._context, reference, "RestrictionCriteria")
             except Fault as fault:
-                self._context.report.fault(fault)
-                self._context.keep(reference)
-                # Without its base, every position in it would be wrong.
-                implied = (Annotation(FORMAT, IMPLIED, ""),)
-                entries.insert(0, FaultyEntry(reason=fault.message, annotations=implied, source=reference.source))
+                entries.insert(0, self._set_aside(reference, fault))
         return {"entries": tuple(entries), "base": base, "restriction": restriction}
 
     def _entry(self, node: Node, commanding: bool) -> AnyEntry:

@@ -6,6 +6,7 @@ where the reader puts it back, and a stand-in takes its place if one was offered
 
 import copy
 import functools
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -102,7 +103,7 @@ class Conformity:
         names: dict[_Refusal, str] = {}
         for error in self._schema.error_log:
             found = _ATTRIBUTE.match(error.message)
-            element = item.getroottree().xpath(error.path or "/*")[0]
+            element = _element_at(item, error.path or "")
             refusal = _Refusal(element, found[1] if found else None)
             text = element.get(found[1]) if found else element.text
             if error.type_name == "SCHEMAV_CVC_PATTERN_VALID" and text:
@@ -131,6 +132,18 @@ class Conformity:
             element.addprevious(replacement)
         note.extend([element, *map(copy.deepcopy, replacements)])
         return _Move(note, parent, f"this {element.tag!s}", stand_in)
+
+
+def _element_at(item: Element, path: str) -> Element:
+    """libxml2's paths are not always XPath, as it allows more in a name and cuts a long one short."""
+    for step in path.split("/")[2:]:
+        name, _, position = step.removesuffix("]").partition("[")
+        named = item.iterchildren(name) if name.isascii() and name.isalnum() else iter(())
+        child = next(itertools.islice(named, int(position or 1) - 1, None), None)
+        if child is None:
+            break  # so its parent is refused
+        item = child
+    return item
 
 
 def _lineage(element: Element) -> Iterator[Element]:
