@@ -117,9 +117,9 @@ def yamcs(shared, *words):
 
 def test_yamcs_decodes_wrapped_files_as_it_does_their_sources(shared, tmp_path):
     [(folder, spec, files)] = real_cases(shared, "xtce-real/acubesat")
-    (tmp_path / "one.xml").write_bytes(mdb_xtce.write(mdb.load(*files)).content)
-    wrapped = yamcs(shared, "decode", f"/Mission{spec['root']}", folder / "packets.hex", tmp_path / "one.xml")
-    assert wrapped.replace("/Mission/", "/") == yamcs(shared, "decode", spec["root"], folder / "packets.hex", *files)
+    (tmp_path / "one.xml").write_bytes(mdb_xtce.write(mdb.load(*files)).content.replace(b'"Mission"', b'""', 1))
+    wrapped = yamcs(shared, "decode", spec["root"], folder / "packets.hex", tmp_path / "one.xml")
+    assert wrapped == yamcs(shared, "decode", spec["root"], folder / "packets.hex", *files)
 
 
 def test_yamcs_stops_at_a_faulty_entry(shared, tmp_path):

@@ -123,7 +123,7 @@ def _system(context: Context, types: Types, system: SpaceSystem) -> Element:
 def _wrapper(context: Context, tops: int) -> Element:
     if tops:
         message = f"a file has one top space system, so the {tops} are put under /{_WRAPPER_NAME}"
-        advice = "mdb takes it off again; other tools have it in every qualified name"
+        advice = "mdb takes it off again; for Yamcs to do so too, make its name empty"
         context.report(Severity.INFO, "xtce-write-wrapped", message, advice)
     element = tag("SpaceSystem", name=_WRAPPER_NAME)
     add_ancillary(element, Ancillary(WRAPPER))
