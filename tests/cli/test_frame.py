@@ -54,6 +54,12 @@ def test_wrong_usage(cli, line):
     assert "Error" in cli(*line.split(), code=2).stderr
 
 
+def test_validate_does_not_import_numba(examples):
+    script = "import sys; from mdb.cli.main import run; run(sys.argv[1:]); print({'numba'} & set(sys.modules))"
+    done = subprocess.run([sys.executable, "-c", script, "validate", examples / "dictionary"], capture_output=True)
+    assert done.stdout.split() == b"valid: no findings set()".split()
+
+
 def test_help_and_info_import_nothing_heavy(examples):
     script = (
         "import sys; from mdb.cli.main import run; run(['--help']); run(['info', '-d', sys.argv[1]]);"

@@ -96,7 +96,7 @@ def test_links_lead_somewhere():
         for target, anchor in links(page)
         if not target.exists() or (anchor and anchor not in anchors(target))
     ]
-    assert not broken
+    assert not broken, "\n".join(broken)
 
 
 def test_every_page_is_in_an_index():

@@ -31,7 +31,8 @@ def surface():
 
 
 def test_all_that_is_promised_is_there():
-    assert not set(PROMISED) - set(surface())
+    missing = sorted(set(PROMISED) - set(surface()))
+    assert not missing, "\n".join(missing)
 
 
 def test_no_name_is_exported_by_accident():
