@@ -78,6 +78,7 @@ def schema_text():
         xs.element(xs.complexType(), name="none"),
         xs.element(xs.complexType(xs.group(ref="Value", minOccurs="0", maxOccurs="unbounded")), name="list"),
         *(xs.element(name=word, type=_BUILT_IN[kind]) for kind, word in SIMPLE.items()),
+        *(xs.element(name=name, type=name) for name in enums),
         *map(_class, objects.values()),
         *(_words([member.name for member in kind], name=name) for name, kind in enums.items()),
         targetNamespace=NAMESPACE,

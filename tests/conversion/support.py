@@ -66,8 +66,49 @@ def same(want, got):
     """Where there is no value, XTCE's arithmetic gives NaN or infinity."""
     if isinstance(want, list):
         return isinstance(got, list) and len(want) == len(got) and all(map(same, want, got))
+    if isinstance(want, mdb.Instant) and isinstance(got, mdb.Instant):
+        return abs(want - got) < 1000
     if want is None or (isinstance(want, float) and not math.isfinite(want)):
         return got in (None, "NaN", "Infinity", "-Infinity") or (isinstance(got, float) and not math.isfinite(got))
     if isinstance(want, int | float) and isinstance(got, int | float) and float in (type(want), type(got)):
         return math.isclose(want, got, rel_tol=1e-9, abs_tol=1e-12)
     return want == got
+
+
+def disagreements(database, findings, packets, others):
+    """Where the values of another reader differ from mdb's, though no finding warned of that.
+
+    `others` has, for each packet, the reader's values by name. An algorithm waits for a first value of each input.
+    """
+    excused, compared, found = missed(findings), 0, {}
+    for ours, theirs in zip(decoded(database, packets), others, strict=True):
+        for name, parameter in database.parameters.items():
+            codes, want = excused[name], ours.get(name)
+            got = theirs.get(f"{name}_eng" if "computed-apart" in codes else name)
+            if "field-left-out" in codes or any(_is_not_finite(value.raw) for value in ours.values()):
+                continue
+            if parameter.data_source != "derived" and (want is None) != (name not in theirs):
+                found[name] = "presence"
+            elif want is not None and want.raw is not None and "raw-differs" not in codes:
+                found |= {} if same(want.raw, theirs[name].raw) else {name: (want, theirs[name])}
+            if got is not None and not codes & {"no-value", "labels-left-out", "lacking-input"}:
+                compared += 1
+                found |= {} if _agree(want, got, codes) else {name: (want, got)}
+    assert compared > len(packets)
+    return found
+
+
+def _is_not_finite(raw):
+    return any(map(_is_not_finite, raw)) if isinstance(raw, list) else isinstance(raw, float) and not math.isfinite(raw)
+
+
+def _agree(want, got, codes):
+    if want is None:
+        return same(None, got.eng)
+    if "raw-differs" in codes and isinstance(want.eng, list) and want.eng != got.eng:
+        # The two parts of a TIME64, or the whole element in place of a number that has no label.
+        return all(
+            same(a, b) or isinstance(b, dict) or b == raw for a, b, raw in zip(want.eng, got.eng, got.raw, strict=True)
+        )
+    unchecked = not want.valid or codes & {"limit-left-out", "not-in-yamcs"}
+    return same(want.eng, got.eng) and bool(unchecked or want.monitoring == got.monitoring)

@@ -18,6 +18,7 @@ NOT_A_NUMBER = Operation(Op.DIVIDE, (Literal(0.0), Literal(0.0)))
 COMPARISONS = (Op.EQUAL, Op.NOT_EQUAL, Op.LESS, Op.LESS_OR_EQUAL, Op.GREATER, Op.GREATER_OR_EQUAL)
 
 EXACT = 2**53  # floats hold every integer up to here
+_ON_BITS = (Op.BIT_AND, Op.BIT_OR, Op.SHIFT_RIGHT)
 _MAX_SIZE = 2000  # Yamcs compiles an operation into one Java method
 _MAX_DEPTH = 100
 _ROUNDER = 1.5 * 2**52  # adding it leaves no bits for a fraction
@@ -36,6 +37,7 @@ class Term:
     high: float = math.inf
     whole: bool = False
     partial: bool = False  # Python has no value for some inputs
+    integral: bool = False  # Yamcs computes it as a 64-bit integer, not as a float
     size: int = 1
     depth: int = 1
 
@@ -70,11 +72,16 @@ def _number(value: float) -> Term:
 
 
 def _apply(operator: Operator, *terms: Term, partial: bool = False) -> Term:
+    integral = all(term.integral for term in terms)
+    if integral and operator in (Op.MULTIPLY, Op.DIVIDE, Op.FMOD):  # they would wrap, truncate or throw
+        terms, integral = (_apply(Op.MULTIPLY, _number(1), terms[0]), *terms[1:]), False
+    integral = operator in _ON_BITS or (integral and operator in (Op.ADD, Op.SUBTRACT, Op.ABS))
     size, depth = 1 + sum(term.size for term in terms), 1 + max(term.depth for term in terms)
     if size > _MAX_SIZE or depth > _MAX_DEPTH:
         raise Unsayable("it is too long for a math operation")
     operation = Operation(operator, tuple(term.expression for term in terms))
-    return Term(operation, partial=partial or any(term.partial for term in terms), size=size, depth=depth)
+    partial = partial or any(term.partial for term in terms)
+    return Term(operation, partial=partial, integral=integral, size=size, depth=depth)
 
 
 def _tainted(result: Term, *operands: Term) -> Term:
@@ -204,7 +211,7 @@ def _truncate(a: Term) -> Term:
 
 def _floor(a: Term) -> Term:
     cut = _truncate(a)
-    return cut if a.whole or a.low >= 0 else _subtract(cut, _not(_at_most(cut, a)))
+    return cut if a.whole or a.low >= 0 else _subtract(cut, _not(_at_most(replace(cut, whole=False), a)))
 
 
 def _negate(a: Term) -> Term:

@@ -46,6 +46,7 @@ def defaults(kind: type) -> dict[str, Any]:
     return {field.name: field.default for field in dataclasses.fields(kind)}
 
 
+@functools.cache
 def options(hint: Any) -> tuple[Any, ...]:
     return typing.get_args(hint) if typing.get_origin(hint) in (types.UnionType, typing.Union) else (hint,)
 
@@ -66,7 +67,7 @@ def classes_in(hint: Any, found: dict[str, type]) -> dict[str, type]:
 
 def conforms(value: object, hint: Any) -> bool:
     if len(choices := options(hint)) > 1:
-        return any(conforms(value, choice) for choice in choices)
+        return type(value) in choices or any(conforms(value, choice) for choice in choices)
     if typing.get_origin(hint) is tuple:
         parts = typing.get_args(hint)
         if not isinstance(value, tuple):

@@ -161,7 +161,7 @@ class Meanings:
         if isinstance(leaf, ParameterRef) and not leaf.calibrated:
             return raw_term(leaf, field.place(leaf.path)[0].encoding)
         known = self.once(("term", field.name), lambda: translate(self.definition(field), self.term))
-        return replace(known, expression=leaf, size=1, depth=1)
+        return replace(known, expression=leaf, integral=False, size=1, depth=1)
 
 
 def _bounded(expression: Expression) -> Expression:

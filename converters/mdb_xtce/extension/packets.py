@@ -151,10 +151,10 @@ def _with_remainders(standard: Database, records: list[str], fields: dict[str, F
     }
     raised = raise_records(standard, records, roles)
     views = {name: view for record in raised.records for name, view in record.views.items()}
-    helpers = {name: view for name, view in views.items() if roles.get(name) == HELPER}
+    helpers = {name for name, role in roles.items() if role == HELPER}
     parameters = dict(standard.parameters)
     for name in fields.keys() & views.keys():
-        around = Surroundings(name, standard.parameters, helpers)
+        around = Surroundings(name, standard.parameters, views, helpers)
         parameters[name] = attach(parameters[name], _remainders(fields[name], views[name], around, draft))
     return replace(standard, parameters=parameters)
 

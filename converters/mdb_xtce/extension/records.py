@@ -84,13 +84,13 @@ def _restored_views(
 ) -> dict[str, View]:
     """Also replaces the members in `parameters`."""
     standard = {name: view for record in raised.records for name, view in record.views.items()}
-    helpers = {name: view for name, view in standard.items() if roles.get(name) == HELPER}
+    helpers = {name for name, role in roles.items() if role == HELPER}
     known = {name: parameter for name, parameter in parameters.items() if name not in raised.carriers}
     views = {}
     for name, view in standard.items():
         parameter = parameters[name]
         remainders = Remainders(parameter, report)
-        views[name] = view = restored(view, remainders, FIELD_ASPECTS, Surroundings(name, known, helpers))
+        views[name] = view = restored(view, remainders, FIELD_ASPECTS, Surroundings(name, known, standard, helpers))
         parameters[name] = replace(parameter, type=type_of(view, parameter.type), ancillary=remainders.rest)
     return views
 

@@ -1,6 +1,6 @@
 """Making remainders from the differences between two views, and applying them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,11 @@ from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import Parameter, type_at
 from mdb_xtce.extension.markup import Damaged
 from mdb_xtce.extension.remainders import Remainder, Remainders, View, remainder
-from mdb_xtce.extension.views import Aspect, element_of
+from mdb_xtce.extension.views import ENCODING, Aspect, element_of
 
-_HELPER = Aspect(
-    "helper", ("encoding", "position", "condition", "calibrator", "expression", "epoch", "offset", "scale")
-)
+_SOURCE = Aspect("source", (*ENCODING.properties, "condition", "expression"))
+_REFERENCES: tuple[type[object], ...] = (ParameterRef, History)
+_GUARD = Aspect("guard", ("condition",))
 
 
 class Surroundings:
@@ -22,8 +22,14 @@ class Surroundings:
     Names are kept relative to the item, so that it, its packet and its space system can be renamed or mounted.
     """
 
-    def __init__(self, name: str, parameters: Mapping[str, Parameter] = {}, helpers: Mapping[str, View] = {}) -> None:
-        self._name, self._parameters, self._helpers = name, parameters, helpers
+    def __init__(
+        self,
+        name: str,
+        parameters: Mapping[str, Parameter] = {},
+        views: Mapping[str, View] = {},
+        helpers: Collection[str] = (),
+    ) -> None:
+        self._name, self._parameters, self._views, self._helpers = name, parameters, views, helpers
         self._packet = name.rpartition("/")[0] + "/"
         self._system = self._packet[:-1].rpartition("/")[0] + "/"
 
@@ -42,19 +48,31 @@ class Surroundings:
 
         return _renamed(value, qualified)
 
-    def standard(self, aspect: Aspect, view: View, original: tuple[object, ...]) -> object:
-        """What a seal covers: the aspect, the helpers behind it, and the labels that the original mentions."""
-        parts, seen = [aspect.standard(view)], set[str]()
-        for part in parts:
-            for name in (reference.parameter for reference in nodes(part, ParameterRef)):
-                if name in self._helpers and name not in seen:
-                    seen.add(name)
-                    parts.append(_HELPER.standard(self._helpers[name]))
-        texts = {literal.value for literal in nodes(original, Literal) if isinstance(literal.value, str)}
-        used = dict.fromkeys(reference.parameter for reference in _references(original)) if texts else {}
-        types = (element_of(self._parameters[name].type) for name in used if name in self._parameters)
+    def standard(self, aspect: Aspect, view: View, original: tuple[object, ...], said: bool) -> object:
+        """What a seal covers: the aspect, and whatever its standard form has a copy of.
+
+        That is its helpers and the labels that the original mentions. If the original is `said`, it is also the
+        conditions of its inputs, and all of an input that it does not name.
+        """
+        own = aspect.standard(view)
+        named = [reference.parameter for reference in _references(own)]
+        used = list(dict.fromkeys(reference.parameter for reference in _references(original)))
+        inputs = used if said else []
+        copied = [name for name in named if name in self._helpers] + [name for name in inputs if name not in named]
+        parts, seen = [own], set[str]()
+        for name in copied:
+            if name in self._views and name not in seen:
+                seen.add(name)
+                parts.append(source := _SOURCE.standard(self._views[name]))
+                copied += (reference.parameter for reference in _references(source))
+        guards = (_GUARD.standard(self._views[name]) for name in inputs if name in self._views and name != self._name)
+        parts += filter(None, guards)
+        texts = {each.value for each in nodes(original, Literal) if isinstance(each.value, str)} if used else set()
+        types = (element_of(self._parameters[name].type) for name in used if texts and name in self._parameters)
         labels = ((each.value, each.label) for kind in types for each in getattr(kind, "labels", ()))
-        return self.relative(tuple(parts)), tuple(pair for pair in labels if pair[1] in texts)
+        return self.relative(tuple(parts)) if named or used else (own,), tuple(
+            pair for pair in labels if pair[1] in texts
+        )
 
     def missing(self, value: object) -> str | None:
         for reference in _references(value):
@@ -65,10 +83,10 @@ class Surroundings:
 
 
 def _references(value: object) -> list[ParameterRef | History]:
-    return [*nodes(value, ParameterRef), *nodes(value, History)]
+    return [each for each in nodes(value, _REFERENCES) if isinstance(each, ParameterRef | History)]
 
 
-def _renamed(value: Any, rename: Any) -> Any:
+def _renamed(value: Any, rename: Callable[[str], str]) -> Any:
     def change(part: object) -> object:
         return replace(part, parameter=rename(part.parameter)) if isinstance(part, ParameterRef | History) else part
 
@@ -76,7 +94,7 @@ def _renamed(value: Any, rename: Any) -> Any:
 
 
 def seal(aspect: Aspect, changes: View, standard: View, around: Surroundings, missed: str = "") -> Remainder:
-    covered = around.standard(aspect, standard, tuple(changes.values()))
+    covered = around.standard(aspect, standard, tuple(changes.values()), not missed)
     return remainder(aspect.name, {name: around.relative(value) for name, value in changes.items()}, covered, missed)
 
 
@@ -87,7 +105,7 @@ def restored(standard: View, remainders: Remainders, aspects: Iterable[Aspect], 
             continue
         changes = {name: around.absolute(value) for name, value in found.values.items()}
         original = tuple(changes.values())
-        if not remainders.holds(found, around.standard(aspect, standard, original)):
+        if not remainders.holds(found, around.standard(aspect, standard, original, not found.missed)):
             _keep_history(view, {history.parameter for history in nodes(original, History)})
         elif name := around.missing(original):
             remainders.lose(

@@ -1,0 +1,118 @@
+"""What the standard part of an exported file says."""
+
+import struct
+
+import pytest
+
+from mdb.model.calibrators import Formula, Polynomial
+from mdb.model.encodings import ByteOrder
+from tests.ait.dictionaries import command, equation, load, packet
+from tests.conversion.support import as_others_read, codes, decoded, export, same
+
+
+def standard(text):
+    written = export(load(text))
+    return as_others_read(written.content), codes(written.findings)
+
+
+def test_what_xtce_can_say_has_no_ancillary_data_beyond_a_mark_and_no_finding():
+    text = packet("name: a, type: U8, enum: {0: X}, desc: A", "name: b, type: 'LSB_F32[2]', units: V")
+    text += "- !Limit {source: P.a, value: {error: X}}\n" + command("name: n, type: I8, bytes: 0, range: [0, 5]")
+    written = export(load(text))
+    assert written.findings == ()
+    assert written.content.count(b"mdb-extension:") == 2  # the record and the frame
+
+
+@pytest.mark.parametrize(
+    ("type_name", "mask", "position", "bits", "order"),
+    [
+        ("U8", 0x3C, 10, 4, ByteOrder.BIG),
+        ("MSB_I16", 0x0FF0, 12, 8, ByteOrder.BIG),
+        ("LSB_U16", 0x7000, 17, 3, ByteOrder.BIG),
+        ("LSB_U32", 0x00FFFF00, 16, 16, ByteOrder.LITTLE),
+        ("LSB_U16", 0x0FF0, 12, 8, ByteOrder.LITTLE),
+    ],
+)
+def test_a_mask_is_a_position_and_a_size(type_name, mask, position, bits, order):
+    database, _ = standard(packet("name: a, type: U8", f"name: b, type: {type_name}, mask: {mask}"))
+    encoding = database.parameters["/AIT/P/b"].type.encoding
+    assert (database.containers["/AIT/P"].entries[1].offset, encoding.bits, encoding.byte_order) == (
+        position,
+        bits,
+        order,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "coefficients"),
+    [
+        ("raw.a * 0.25 - 100", (-100, 0.25)),
+        ("(raw.a - 2) / 4", (-0.5, 0.25)),
+        ("3 * 0.1 * raw.a ** 2", (0, 0, 0.3)),
+        ("-(raw.a + 1) * (raw.a - 1)", (1, 0, -1)),
+        ("Twice(raw.a) + K", (5, 2)),
+        ("raw.a / 2**3", (0, 0.125)),
+    ],
+)
+def test_a_polynomial_is_a_polynomial_calibrator(text, coefficients):
+    extra = "constants: {K: 5}\nfunctions: {Twice(x): 2 * x}"
+    database, findings = standard(packet(f"name: a, type: U8, expr: '{text}'", extra=extra))
+    assert (database.parameters["/AIT/P/a"].type.calibrator, findings) == (Polynomial(coefficients), [])
+
+
+def test_a_polynomial_is_not_used_where_its_rounding_would_cross_a_limit():
+    text = packet("name: a, type: U8, expr: raw.a / 10") + "- !Limit {source: P.a, upper: {error: 0.3}}\n"
+    database, _ = standard(text)
+    assert isinstance(database.parameters["/AIT/P/a"].type.calibrator, Formula)
+    assert [each["/AIT/P/a"].monitoring for each in decoded(database, [b"\3", b"\4"])] == ["IN_LIMITS", "CRITICAL"]
+
+
+OPERATORS = "// % ** << >> & | ^ == != < <= > >= and or"
+FUNCTIONS = "abs round int floor ceil sqrt log log2 exp asin tanh degrees bool"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"x {operator} 3" for operator in OPERATORS.split()),
+        *(f"f {operator} x" for operator in ("/", "//", "%", "<", "==", "and", "or")),
+        *(f"{name}(f)" for name in FUNCTIONS.split()),
+        *(f"{name}(f, x)" for name in ("min", "max", "atan2", "hypot", "fmod", "pow")),
+        *("~x", "not x", "a[x]", "(1, 2, 3)[x]", "sum(a)", "max(a)", "x in a", "{0: 5, 2: 7}[x]", "1 / x if x else 5"),
+        *("mode == 'RUN'", "mode != 2", "not mode", "raw.t + 1"),
+    ],
+)
+def test_an_algorithm_computes_what_python_does(text):
+    database, (others, findings) = load(equation(text)), standard(equation(text))
+    samples = [(x, f) for x in (-128, -7, -1, 0, 1, 2, 3, 127) for f in (-2.5, -1, 0, 0.5, 1.5, 3, 100.25)]
+    packets = [struct.pack(">bfB3BI2s", x, f, x % 3, 1, 9, 2, 77, b"ab") for x, f in samples]
+    want, got = ([each["/AIT/P/d"].eng for each in decoded(which, packets)] for which in (database, others))
+    assert findings == []
+    assert [sample for sample, a, b in zip(samples, want, got, strict=True) if not same(a, b)] == []
+
+
+def test_counts_never_pass_for_the_value_that_an_algorithm_computes():
+    database, findings = standard(
+        packet("name: a, type: U8, dntoeu: {equation: raw.a * b, units: V}", "name: b, type: U8")
+    )
+    values = decoded(database, [b"\2\3"])[0]
+    assert findings == [("to-xtce-computed-apart", "a")]
+    assert (values["/AIT/P/a"].raw, values["/AIT/P/a_eng"].eng) == (2, 6)
+    assert same(None, values["/AIT/P/a"].eng)
+    assert [len(database.parameters[f"/AIT/P/{name}"].type.units) for name in ("a", "a_eng")] == [0, 1]
+
+
+def test_a_field_whose_condition_cannot_be_said_is_left_out():
+    database, findings = standard(
+        packet("name: a, type: MSB_D64", "name: b, type: U8", "name: c, type: U8, when: a + b > 1")
+    )
+    assert findings == [("to-xtce-field-left-out", "c")]
+    assert list(decoded(database, [b"\x40" * 10])[0]) == ["/AIT/P/a", "/AIT/P/b"]
+
+
+def test_a_limit_that_cannot_be_said_lets_no_other_apply_in_its_place():
+    text = packet("name: a, type: MSB_D64", "name: b, type: U8")
+    text += "- !Limit {source: P.b, upper: {warn: 200}, when: a + b > 1}\n- !Limit {source: P.b, upper: {warn: 1}}\n"
+    database, findings = standard(text)
+    assert findings == [("to-xtce-limit-left-out", "b")]
+    assert decoded(database, [b"\x40" * 9])[0]["/AIT/P/b"].monitoring is None
