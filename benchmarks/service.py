@@ -19,7 +19,8 @@ from pathlib import Path
 import grpc
 import numpy as np
 import psutil
-from benchmarks.workloads import JPSS, Absent
+from benchmarks.ratios import Ratio, unless_absent
+from benchmarks.workloads import JPSS
 
 from benchmarks import peers
 from mdb.client import AsyncClient, Client, Update, time_of
@@ -95,22 +96,16 @@ def subscriber_rate(read: Callable[[Update], int], passes: int) -> tuple[float, 
 
 
 def rates(scratch: Path) -> None:
-    known = {}
     gc.freeze()  # the decoder is loaded here only to check the peers, and should not slow anyone's collections
-    for name, peer in {"Yamcs": peers.yamcs, "space_packet_parser": peers.space_packet_parser}.items():
-        try:
-            known[name] = peer(JPSS, scratch)
-            print(f"{name}, in-process: {known[name] / 1e6:.2f} M values/s")
-        except Absent as absent:
-            print(f"skipped, for want of {absent}")
-    for title, read, passes, peer in [
-        ("Arrow subscriber", read_tables, 200, "Yamcs"),
-        ("plain subscriber, protobuf messages", read_messages, 10, "space_packet_parser"),
-        ("plain subscriber, as Reading objects", read_readings, 4, "space_packet_parser"),
+    for measure, read, passes, yardstick, peer, target in [
+        ("Arrow subscriber", read_tables, 200, "Yamcs", peers.yamcs, 1),
+        ("plain subscriber, protobuf messages", read_messages, 10, "space_packet_parser", peers.space_packet_parser, 2),
+        ("plain subscriber, Reading objects", read_readings, 10, "space_packet_parser", peers.space_packet_parser, 2),
     ]:
-        by_clock, by_cpu = subscriber_rate(read, passes)
-        ratio = f", {by_clock / known[peer]:.1f} times {peer}" if peer in known else ""
-        print(f"{title}: {by_clock / 1e6:.2f} M values/s{ratio}; {by_cpu / 1e6:.2f} M for a second of all CPU time")
+        with unless_absent(measure):
+            theirs, (ours, by_cpu) = peer(JPSS, scratch), subscriber_rate(read, passes)
+            print(Ratio(measure, ours, yardstick, theirs, target))
+            print(f"  {by_cpu / 1e6:.3g} M values for each second of CPU time in both processes")
 
 
 class Load:
@@ -217,11 +212,9 @@ def load(scratch: Path, seconds: int) -> None:
 
 def main(seconds: int = 60) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        try:
-            rates(Path(scratch))
+        rates(Path(scratch))
+        with unless_absent("50 subscribers"):
             load(Path(scratch), seconds)
-        except Absent as absent:
-            print(f"skipped, for want of {absent}")
 
 
 if __name__ == "__main__":

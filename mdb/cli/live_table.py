@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 
-from rich.console import Console
+from rich.console import Console, ConsoleDimensions
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -19,6 +19,7 @@ from mdb.timecodes.scales import SECOND, now
 
 _REFRESH_SECONDS = 0.25
 _FRAME_LINES = 3  # the heading, the caption and the cursor's line
+_WIDE, _WIDEST_CELL = 120, 28  # characters
 
 
 def show_live_table(client: Client, patterns: list[str]) -> None:
@@ -35,7 +36,7 @@ def show_live_table(client: Client, patterns: list[str]) -> None:
             except ServiceError:
                 live.update("")  # values left on the screen would pass for live ones
                 raise
-            live.update(_table(latest, units, max(console.height - _FRAME_LINES, 1)), refresh=True)
+            live.update(_table(latest, units, console.size), refresh=True)
             time.sleep(_REFRESH_SECONDS)
 
 
@@ -44,23 +45,27 @@ def _discard(updates: Stream[Update]) -> None:
         deque(updates, maxlen=0)
 
 
-def _table(latest: Latest, units: dict[str, str], room: int) -> Table:
-    names = [*latest.values, *latest.missing]
+def _table(latest: Latest, units: dict[str, str], size: ConsoleDimensions) -> Table:
+    names, room = [*latest.values, *latest.missing], max(size.height - _FRAME_LINES, 1)
     system = posixpath.commonpath(list(map(posixpath.dirname, names)) or ["/"]).rstrip("/")
-    table = Table(
-        printable(system or "Parameter"), "Value", "Raw", "State", "Generated", "Age", box=None, pad_edge=False
-    )
-    for column in table.columns:
-        column.no_wrap, column.header = True, Text(str(column.header))
-    table.columns[1].max_width = table.columns[2].max_width = 28
+    headings = ["Value", "State", "Age", *(["Raw", "Generated"] if size.width >= _WIDE else [])]
+    table = Table(box=None, pad_edge=False)
+    table.add_column(_cell(system or "Parameter"))  # the only one that gives way on a narrow screen
+    for heading in headings:
+        table.add_column(heading, no_wrap=True, max_width=_WIDEST_CELL)
     if len(names) > room:
         names.sort(key=lambda name: -_gravity(latest.values.get(name)))
-        table.caption = f"{len(names) - room:,} more do not fit; the gravest are shown"
+        table.caption = _cell(f"{len(names) - room:,} more do not fit; the gravest are shown")
     for name in names[:room]:
         reading = latest.values.get(name)
         cells, style = (["no value"], "dim") if reading is None else _row(reading, units.get(name, ""))
-        table.add_row(*map(Text, [printable(name.removeprefix(f"{system}/") if system else name), *cells]), style=style)
+        short = name.removeprefix(f"{system}/") if system else name
+        table.add_row(*map(_cell, [short, *cells[: len(headings)]]), style=style)
     return table
+
+
+def _cell(text: str) -> Text:
+    return Text(printable(text), no_wrap=True, overflow="ellipsis")
 
 
 def _gravity(reading: Reading | None) -> int:
@@ -74,5 +79,5 @@ def _row(reading: Reading, unit: str) -> tuple[list[str], str]:
     raw = "" if reading.raw is None or value_text(reading.raw) == value_text(reading.eng) else value_text(reading.raw)
     age = max(0, moment - (reading.reception_time or moment)) // SECOND
     colour = "green" if reading.monitoring == "IN_LIMITS" else COLOURS.get(reading.monitoring or "", "")
-    cells = [value_text(reading.eng, unit), raw, state, f"{str(reading.generation_time)[:19]}Z", f"{age:,} s"]
+    cells = [value_text(reading.eng, unit), state, f"{age:,} s", raw, f"{str(reading.generation_time)[:19]}Z"]
     return cells, f"dim {colour}" if expired or not reading.valid else colour

@@ -123,7 +123,7 @@ def _requests(packets: list[bytes]) -> Iterator[tuple[int, int]]:
 
 
 def _add(total: pb.PublishResponse, response: pb.PublishResponse, first: int) -> None:
-    for field in ("accepted", "stored", "duplicates", "conflicts"):
+    for field in ("accepted", "stored", "duplicates", "conflicts", "unidentified", "too_short", "too_long", "failed"):
         setattr(total, field, getattr(total, field) + getattr(response, field))
     total.durable = response.durable
     total.rejections.extend(pb.Rejection(index=first + each.index, reason=each.reason) for each in response.rejections)

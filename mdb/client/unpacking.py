@@ -6,9 +6,10 @@ round, a batch parses as a list for each field.
 """
 
 import functools
-import struct
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -18,24 +19,32 @@ from mdb.v1 import values_pb2 as pb
 from mdb.wire import LEVELS, SIDES, time_of, value_of
 
 _Field = descriptor_pb2.FieldDescriptorProto
-_INT_TAG, _FLOAT_TAG = pb.Value.INT_VALUE_FIELD_NUMBER << 3 | 1, pb.Value.FLOAT_VALUE_FIELD_NUMBER << 3 | 1
-_read_int, _read_float = struct.Struct("<xq").unpack, struct.Struct("<xd").unpack
+_UNPARSED: dict[int, Any] = {_Field.TYPE_MESSAGE: _Field.TYPE_BYTES, _Field.TYPE_ENUM: _Field.TYPE_INT32}
+# The kinds of `Value` that are Python values as they are, by the byte that each begins with.
+_SIMPLE_KINDS = {
+    pb.Value(**{field.name: field.default_value}).SerializeToString()[:1]: field.name
+    for field in pb.Value.DESCRIPTOR.fields
+    if field.message_type is None
+}
 
 
 def _declare() -> list[Any]:
     file = descriptor_pb2.FileDescriptorProto(name="unpacking.proto", syntax="proto3")
-    columns = file.message_type.add(name="Columns")
-    for field in pb.ParameterValue.DESCRIPTOR.fields:
-        kind = {_Field.TYPE_MESSAGE: _Field.TYPE_BYTES, _Field.TYPE_ENUM: _Field.TYPE_INT32}.get(field.type, field.type)
-        columns.field.add(name=field.name, number=field.number, type=kind, label=_Field.LABEL_REPEATED)
+    for name, original in (("Columns", pb.ParameterValue), ("Kinds", pb.Value)):
+        columns = file.message_type.add(name=name)
+        for field in original.DESCRIPTOR.fields:
+            kind = _UNPARSED.get(field.type, field.type)
+            columns.field.add(name=field.name, number=field.number, type=kind, label=_Field.LABEL_REPEATED)
     file.message_type.add(name="Batch").field.add(name="values", number=1, type_name="Columns")
     file.message_type.add(name="Response").field.add(name="batch", number=1, type=_Field.TYPE_BYTES)
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
-    return [message_factory.GetMessageClass(pool.FindMessageTypeByName(name)) for name in ("Batch", "Response")]
+    return [
+        message_factory.GetMessageClass(pool.FindMessageTypeByName(each)) for each in ("Kinds", "Batch", "Response")
+    ]
 
 
-_Batch, _Response = _declare()
+_Kinds, _Batch, _Response = _declare()
 
 
 def split_response(data: bytes) -> tuple[bytes, bytes]:
@@ -47,13 +56,10 @@ def split_response(data: bytes) -> tuple[bytes, bytes]:
 
 def readings_in(batch: bytes) -> list[Reading]:
     columns = _Columns(batch)
-    raws, engs = columns.serialized("raw"), columns.serialized("eng")
-    raw_values = list(map(_value, raws))
-    shareable = engs == raws and set(map(type, raw_values)).isdisjoint((list, dict))
     fields = zip(
         columns.names,
-        raw_values,
-        raw_values if shareable else map(_value, engs),
+        columns.values("raw"),
+        columns.values("eng"),
         columns.scalars("valid"),
         map(LEVELS.__getitem__, columns.scalars("monitoring")),
         map(SIDES.__getitem__, columns.scalars("side")),
@@ -74,7 +80,7 @@ class _Columns:
         self.names: list[str] = self._merged.name[:]
 
     @functools.cached_property
-    def _messages(self) -> list[pb.ParameterValue]:
+    def _messages(self) -> list[Any]:
         return pb.ValueBatch.FromString(self._batch).values[:]
 
     def scalars(self, field: str) -> list[Any]:
@@ -83,22 +89,23 @@ class _Columns:
             return column[:] or [getattr(pb.ParameterValue(), field)] * len(self.names)
         return [getattr(message, field) for message in self._messages]
 
-    def serialized(self, field: str) -> list[bytes | None]:
-        column = getattr(self._merged, field)
-        if len(column) in (0, len(self.names)):
-            return column[:] or [None] * len(self.names)
-        present = iter(column[:])
-        return [next(present) if message.HasField(field) else None for message in self._messages]
+    def values(self, field: str) -> Iterable[Any]:
+        column = self._serialized(field, b"")
+        simple = _Kinds.FromString(b"".join(column))
+        others = (value_of(pb.Value.FromString(data)) for data in column if data[:1] not in _SIMPLE_KINDS)
+        sources = defaultdict(
+            lambda: others, {tag: iter(getattr(simple, kind)[:]) for tag, kind in _SIMPLE_KINDS.items()}
+        )
+        return map(next, map(sources.__getitem__, map(itemgetter(slice(1)), column)))
 
     def times(self, field: str) -> Iterable[Any]:
-        column = self.serialized(field)
+        column = self._serialized(field, None)
         known = {data: None if data is None else time_of(pb.Time.FromString(data)) for data in set(column)}
         return map(known.__getitem__, column)
 
-
-def _value(data: bytes | None) -> Any:
-    if not data:
-        return None
-    if data[0] == _INT_TAG:
-        return _read_int(data)[0]
-    return _read_float(data)[0] if data[0] == _FLOAT_TAG else value_of(pb.Value.FromString(data))
+    def _serialized(self, field: str, absent: bytes | None) -> list[Any]:
+        column = getattr(self._merged, field)
+        if len(column) in (0, len(self.names)):
+            return column[:] or [absent] * len(self.names)
+        present = iter(column[:])
+        return [next(present) if message.HasField(field) else absent for message in self._messages]

@@ -5,6 +5,7 @@ import logging
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +15,7 @@ from grpc import StatusCode
 from mdb.archive.records import Counts, packed_bytes
 from mdb.archive.writer import Writer
 from mdb.decode.decoder import Decoder
-from mdb.decode.results import Batch
+from mdb.decode.results import Batch, Status
 from mdb.ingest.options import Config, LinkConfig, StreamConfig
 from mdb.ingest.pipeline import Ingest
 from mdb.ingest.preprocessor import Preprocessor
@@ -46,6 +47,7 @@ _TURN_PACKETS, _TURN_BYTES = 8192, 2**20
 class Receipt:
     accepted: int = 0
     rejections: list[tuple[int, str]] = field(default_factory=list)
+    statuses: Counter[Status] = field(default_factory=Counter)
     archived: Counts = field(default_factory=Counts)
     archive_error: MdbError | None = None
 
@@ -214,7 +216,7 @@ class Processor:
         if len(batch):
             delivery = PacketDelivery(batch, [stream.name], np.zeros(len(batch), np.int64), self.dictionary.expires)
             delivery.audience = len(self._subscribers)
-            stream.count(delivery)
+            receipt.statuses.update(stream.count(delivery))
             if not self._watched.isdisjoint(delivery.counts):
                 self._alarms.observe(batch.values(self._watched), stream.decoder, delivery.reading)
             self._deliver(stream, delivery)

@@ -54,9 +54,11 @@ class Stream:
                 self.due[name, period] = moment + period - (moment - due) % period
                 yield name
 
-    def count(self, delivery: PacketDelivery) -> None:
+    def count(self, delivery: PacketDelivery) -> dict[Status, int]:
+        """Adds the packets to the totals, and gives their number by status."""
         batch = delivery.batch
-        self.statuses.update(dict(zip(Status, np.bincount(batch.statuses).tolist(), strict=False)))
+        statuses = dict(zip(Status, np.bincount(batch.statuses).tolist(), strict=False))
+        self.statuses.update(statuses)
         containers = batch.containers
         codes = containers.indices.to_numpy()
         packets, sizes = np.bincount(codes), np.bincount(codes, batch.packets.lengths)
@@ -68,6 +70,7 @@ class Stream:
             counts.bytes += int(sizes[code])
             counts.last_generation_time = int(delivery.generation_times[lasts[code]])
             counts.last_reception_time = int(delivery.reception_times[lasts[code]])
+        return statuses
 
     def gaps(self) -> dict[int, tuple[int, int]]:
         """For each APID, the jumps and the missing packets on all the stream's sources."""

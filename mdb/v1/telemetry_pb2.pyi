@@ -211,8 +211,12 @@ class PublishResponse(_message.Message):
     STORED_FIELD_NUMBER: _builtins.int
     DUPLICATES_FIELD_NUMBER: _builtins.int
     CONFLICTS_FIELD_NUMBER: _builtins.int
+    UNIDENTIFIED_FIELD_NUMBER: _builtins.int
+    TOO_SHORT_FIELD_NUMBER: _builtins.int
+    TOO_LONG_FIELD_NUMBER: _builtins.int
+    FAILED_FIELD_NUMBER: _builtins.int
     accepted: _builtins.int
-    """Packets that were decoded and delivered."""
+    """Packets that passed the pre-processor, and were delivered as far as they could be decoded."""
     durable: _builtins.bool
     """The server has an archive, and the next three say what became of the accepted packets there."""
     stored: _builtins.int
@@ -220,6 +224,11 @@ class PublishResponse(_message.Message):
     """Already in the archive."""
     conflicts: _builtins.int
     """Kept aside, since the archive has other bytes with the same time and sequence count."""
+    unidentified: _builtins.int
+    """The accepted packets whose DecodeStatus is not DECODED. Many of them suggest a wrong dictionary or root."""
+    too_short: _builtins.int
+    too_long: _builtins.int
+    failed: _builtins.int
     @_builtins.property
     def rejections(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rejection]:
         """An archive keeps these aside."""
@@ -233,10 +242,14 @@ class PublishResponse(_message.Message):
         stored: _builtins.int = ...,
         duplicates: _builtins.int = ...,
         conflicts: _builtins.int = ...,
+        unidentified: _builtins.int = ...,
+        too_short: _builtins.int = ...,
+        too_long: _builtins.int = ...,
+        failed: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted", b"accepted", "conflicts", b"conflicts", "duplicates", b"duplicates", "durable", b"durable", "rejections", b"rejections", "stored", b"stored"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted", b"accepted", "conflicts", b"conflicts", "duplicates", b"duplicates", "durable", b"durable", "failed", b"failed", "rejections", b"rejections", "stored", b"stored", "too_long", b"too_long", "too_short", b"too_short", "unidentified", b"unidentified"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

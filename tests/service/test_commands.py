@@ -26,10 +26,11 @@ def started(*words, **options):
 def test_publish_tells_what_became_of_the_packets(serve, cli, examples, the_pass, tmp_path):
     server = ["--server", serve("--config", examples / "mdb.yaml", "--archive", tmp_path / "archive").address]
     listing = tmp_path / "packets.hex"
-    listing.write_text(f"{the_pass[0].hex()}\n0864\nnonsense\n")
+    listing.write_text(f"{the_pass[0].hex()}\n0864\nnonsense\n0877{the_pass[0][2:].hex()}\n")
     told = cli("publish", listing, "--framing", "hex", "--rate", 100, *server).stderr
     assert f"1 packet rejected, the first at {listing}, line 2" in told
     assert "packets-bad-line" in told
+    assert told.endswith("3 packets published: 2 stored, 1 unidentified, 1 rejected\n")
     told = cli("publish", examples / "pass.bin", *server).stderr
     assert told == "424 packets published: 423 stored, 1 already there\n"
     assert "no stream or link 'x'" in cli("publish", listing, "--stream", "x", *server, code=1).stderr

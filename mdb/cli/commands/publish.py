@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _CALLS_A_SECOND = 20  # at most, with --rate
+_MISHAPS = {
+    "duplicates": "already there",
+    "conflicts": "set aside for having another's time and count",
+    "unidentified": "unidentified",
+    "too_short": "too short",
+    "too_long": "longer than defined",
+    "failed": "failed to decode",
+}
 
 
 @app.command()
@@ -85,7 +93,7 @@ class _Tally:
 
     def add(self, part: "PacketBatch", response: "PublishResponse") -> None:
         self.sent, self._durable = self.sent + len(part), response.durable
-        self._counts.update({name: getattr(response, name) for name in ("stored", "duplicates", "conflicts")})
+        self._counts.update({name: getattr(response, name) for name in ("stored", *_MISHAPS)})
         for rejection in response.rejections:
             self._reasons[rejection.reason] += 1
             place = "" if part.offsets is None else f", {part.offset_unit} {part.offsets[rejection.index]}"
@@ -94,9 +102,7 @@ class _Tally:
     def show(self) -> None:
         for reason, count in self._reasons.items():
             say(f"{counted(count, 'packet')} rejected, the first at {self._first_places[reason]}: {reason}")
-        counts = self._counts
-        facts = [f"{counts['stored']:,} stored" if self._durable else "not stored, as the server has no archive"]
-        facts += [f"{counts['duplicates']:,} already there"] * bool(counts["duplicates"])
-        facts += [f"{counts['conflicts']:,} set aside for having another's time and count"] * bool(counts["conflicts"])
-        facts += [f"{self._reasons.total():,} rejected"] * bool(self._reasons)
+        facts = [f"{self._counts['stored']:,} stored" if self._durable else "not stored, as the server has no archive"]
+        facts += [f"{self._counts[name]:,} {meaning}" for name, meaning in _MISHAPS.items() if self._counts[name]]
+        facts += [f"{self._reasons.total():,} rejected"] if self._reasons else []
         say(f"{counted(self.sent, 'packet')} published" + (f": {', '.join(facts)}" if self.sent else ""))

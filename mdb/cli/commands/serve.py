@@ -16,7 +16,7 @@ import typer
 from mdb.cli.connection import quieten_grpc
 from mdb.cli.options import DictionaryOptions, ReportFormat, with_options
 from mdb.cli.packet_input import InputOptions
-from mdb.model.findings import MdbError
+from mdb.model.findings import Finding, MdbError
 
 if TYPE_CHECKING:
     from mdb.service.server import Running
@@ -80,7 +80,10 @@ def serve(
         streams=tuple(replace(stream, root_container=root or stream.root_container) for stream in loaded.streams),
     )
     as_json = log_format is ReportFormat.JSON or (log_format is None and not sys.stderr.isatty())
-    report = log_findings if as_json and not dictionary.strict else dictionary.report
+
+    def report(findings: list[Finding]) -> None:
+        (log_findings if as_json and not dictionary.strict else dictionary.report)(dictionary.heeded(findings))
+
     load = functools.partial(dictionary.read, loaded.dictionary, loaded.load_options)
     with logging_to_stderr(log_level, as_json):
         database = load()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from grpc import StatusCode
 
-from mdb.decode.results import Batch
+from mdb.decode.results import Batch, Status
 from mdb.model.findings import MdbError, UnknownNameError
 from mdb.packets import PacketBatch
 from mdb.service.binding import Call, needs
@@ -65,6 +65,10 @@ class TelemetryService:
             stored=receipt.archived.stored,
             duplicates=receipt.archived.duplicates,
             conflicts=receipt.archived.set_aside,
+            unidentified=receipt.statuses[Status.UNIDENTIFIED],
+            too_short=receipt.statuses[Status.TOO_SHORT],
+            too_long=receipt.statuses[Status.TOO_LONG],
+            failed=receipt.statuses[Status.FAILED],
         )
 
     @needs(Right.READ)
