@@ -19,10 +19,10 @@ from pathlib import Path
 import grpc
 import numpy as np
 import psutil
-from benchmarks.ratios import Ratio, unless_absent
-from benchmarks.workloads import JPSS
 
 from benchmarks import peers
+from benchmarks.ratios import Ratio, unless_absent
+from benchmarks.workloads import JPSS
 from mdb.client import AsyncClient, Client, Update, time_of
 from mdb.timecodes.scales import Instant, now
 from mdb.v1 import telemetry_pb2 as pb
