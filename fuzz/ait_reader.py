@@ -1,4 +1,4 @@
-"""Fuzzes the AIT reader: any bytes must give a consistent database or an `MdbError`.
+"""Fuzzes the AIT reader and writer: any bytes give an `MdbError`, or a consistent database that can be written back.
 
 python fuzz/ait_reader.py -max_total_time=180 CORPUS [FOLDER_OF_YAML...]
 """
@@ -9,6 +9,7 @@ import atheris
 
 with atheris.instrument_imports(include=["mdb_ait"]):
     from mdb_ait.reader import read_database
+    from mdb_ait.writer import write_database
 
 from mdb.files import Files
 from mdb.model.database import LoadOptions
@@ -30,6 +31,10 @@ def read(data: bytes) -> None:
     assert set(parameters_read(items)) <= database.parameters.keys()
     assert all(finding.source and str(finding).encode() for finding in database.findings)
     content_hash(database)
+    written = write_database(database, None)
+    again = read_database(["config.yaml"], Files(written.content), LoadOptions())
+    same = again == database or "nan" in repr(items)  # NaN equals nothing
+    assert same or written.findings or any(finding.severity == "error" for finding in database.findings)
 
 
 if __name__ == "__main__":

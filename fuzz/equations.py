@@ -1,4 +1,4 @@
-"""Fuzzes the equation parser: any text must give a tree within the limits, or a finding.
+"""Fuzzes the equation parser: any text gives a finding, or a tree within the limits that is spelled back the same.
 
 python fuzz/equations.py -max_total_time=180
 """
@@ -10,6 +10,7 @@ import atheris
 
 with atheris.instrument_imports(include=["mdb_ait"]):
     from mdb_ait.reader import read_database
+    from mdb_ait.writer import write_database
 
 from mdb.files import Files
 from mdb.model.database import LoadOptions
@@ -55,8 +56,12 @@ def parse(data: bytes) -> None:
         return
     expression = database.containers["/AIT/P"].derivations[0].expression
     assert not any(nodes(inline_functions(expression), Variable))
-    if expression == Literal(None) and "None" not in text:
-        assert any(finding.severity is Severity.ERROR for finding in database.findings)
+    faulty = any(finding.severity is Severity.ERROR for finding in database.findings)
+    assert faulty or expression != Literal(None) or "None" in text
+    written = write_database(database, None)
+    if not faulty:
+        again = read_database(["config.yaml"], Files(written.content), LoadOptions())
+        assert again == database, text
 
 
 if __name__ == "__main__":

@@ -90,6 +90,11 @@ class Definition:
                 message = f"this {self.tag} has no `{key}`, but has {quoted(written.text)}"
                 raise Fault("ait-missing-key", message, f"write `{key}`", written.source)
 
+    def name_as(self, name: str) -> None:
+        """For a definition that was written with none."""
+        self.written_name, self.name, self.qualified = name, name, self.qualified + name
+        self.report = self.report.about(self.qualified)
+
     def require_name(self) -> None:
         if not self.name:
             raise wrong_kind(self.require("name"), "`name`", "a name")

@@ -79,8 +79,12 @@ def _read_packets(definitions: Sequence[Definition], context: TypeContext, allow
     packets: dict[str, Packet] = {}
     firsts: dict[str, Definition] = {}
     budget = Budget()
-    for definition in definitions:
+    for number, definition in enumerate(definitions, 1):
         with definition.report.skipping(definition.source):
+            if definition.get("name") is None:
+                definition.name_as(f"Packet{number}")
+                message = f"the packet has no name, so it is called {definition.name}"
+                definition.report.tolerated("ait-unnamed", definition.source, message, "add `name`")
             definition.require_name()
             if (first := firsts.setdefault(definition.name, definition)) is not definition:
                 message = f"duplicate packet name: the one at {first.source} is used"

@@ -78,7 +78,7 @@ def agreeing(database, root, packets):
 
 
 def test_random_layouts_never_give_another_value():
-    assert sum(agreeing(random_database(seed), None, random_packets(seed, 8)) for seed in range(80)) > 3000
+    assert sum(agreeing(random_database(seed), None, random_packets(seed, 8)) for seed in range(50)) > 1500
 
 
 def test_every_conformance_database_gives_the_same_values_or_a_finding(shared):

@@ -138,3 +138,8 @@ def test_generated_names_give_way_to_packets():
 def test_a_packet_handler_chooses_the_default_root():
     config = "default:\n  inbound-streams:\n    - handlers: [{name: ait.core.server.handlers.PacketHandler, packet: Q}]"
     assert default_root(load(packet() + packet(name="Q"), {"config.yaml": config})) == "/AIT/Q"
+
+
+def test_a_packet_needs_no_name():
+    database = load(packet("name: a, type: U8") + "- !Packet {fields: [!Field {name: b, type: U8}]}\n")
+    assert (found(database), starts(database, "Packet2")) == ([("ait-unnamed", 5)], {"b": 0})

@@ -124,8 +124,16 @@ def test_public_faulty_dictionaries_get_their_real_fault(shared, folder, code, w
     assert any(finding.code == code and words in str(finding) and finding.source.line for finding in findings)
 
 
-def test_the_sound_parts_of_public_faulty_dictionaries_are_kept(shared):
+def test_the_sound_parts_of_public_faulty_dictionaries_work(shared):
     folder = shared / "conformance" / "ait-faulty"
     assert [each.fault for each in mdb.load(folder / "cfs-commands").commands.values()] == [None] * 26
     assert starts(mdb.load(folder / "dsn-telemetry"), "CCSDS_HEADER")["packet_length"] == 4
     assert starts(mdb.load(folder / "itc-telemetry"), "CFE_ES_HKPACKET")["CFEMAJORVERSION"] == 16
+    header = mdb.Decoder(mdb.load(folder / "dsn-telemetry"), root="CCSDS_HEADER").decode(bytes.fromhex("0ae7400004af"))
+    assert (header["apid"].eng, header["packet_length"].eng) == (743, 1199)
+    itc = mdb.Decoder(mdb.load(folder / "itc-telemetry"), root="CFE_ES_HKPACKET").decode(bytes(range(200)))
+    assert itc["CFEMAJORVERSION"].raw == 16
+    cfs = mdb.load(folder / "cfs-commands")
+    plain = [each for each in cfs.commands.values() if not each.arguments]
+    assert plain
+    assert all(mdb.Commands(cfs).encode(each.name, {})[:2] == each.frame.opcode.to_bytes(2) for each in plain)

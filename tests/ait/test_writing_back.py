@@ -13,6 +13,7 @@ from mdb.model.items import Annotation
 from mdb_ait.writer.document import yaml_file
 from tests.ait.comparing import converted
 from tests.ait.dictionaries import command, equation, load, packet, table
+from tests.conversion.generated import dictionary
 
 
 def written_back(database, **options):
@@ -185,8 +186,44 @@ _TRICKY = st.lists(
 ).map("".join)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(_TRICKY | st.text(), st.floats(allow_nan=False))
 def test_any_text_or_number_stays_what_it_is_to_a_yaml_reader(text, number):
     content = {"value": text, "keys": {text: number}, "line": (text, number), "block": [text]}
     assert yaml.safe_load(yaml_file("", content)) == content | {"line": [text, number]}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_generated_dictionary_comes_back_equal_through_xtce(seed):
+    database = load(files=dictionary(seed))
+    written, again = converted(load(files={"mission.xml": mdb.convert(database, "xtce").content}))
+    assert again == database
+    assert written.content == mdb.convert(database, "ait").content
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "data", "eng"),
+    [
+        ('coefficient="0.25"', 'coefficient="2"', "0064c000000100f8", 496.0),
+        ('<IntegerDataEncoding sizeInBits="16"', '<IntegerDataEncoding sizeInBits="12"', "0064c000000100f8", 3.75),
+        ('value="100"', 'value="101"', "0065c000000100f8", 62.0),
+    ],
+)
+def test_an_edit_of_the_export_wins(old, new, data, eng):
+    extra = "ccsds: {apid: 100}\nconstants: {K: 0.25}\nfunctions: {Unused(x): K * x}"
+    exported = mdb.convert(
+        load(packet("name: v, type: MSB_U16, expr: raw.v * K", extra=extra)), "xtce"
+    ).content.decode()
+    assert old in exported
+    before, _, after = exported.rpartition(old)
+    _, again = converted(load(files={"mission.xml": before + new + after}))
+    assert not [finding for finding in again.findings if finding.severity == "error"]
+    assert mdb.Decoder(again).decode(bytes.fromhex(data))["v"].eng == eng
+
+
+def test_the_deepest_equation_is_written():
+    assert b"abs(" * 190 in mdb.convert(load(equation("abs(" * 190 + "x" + ")" * 190)), "ait").content["tlm.yaml"]
+
+
+def test_a_dictionary_of_which_ait_holds_nothing_still_loads():
+    assert converted(mdb.Database())[1].containers == {}

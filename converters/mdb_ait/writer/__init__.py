@@ -4,9 +4,12 @@ Every container takes one path: `layout` flattens it into slots, `fields` and `c
 terms, and `packets` writes them. What came from AIT passes through unchanged, so no annotation is relied on.
 """
 
+import sys
+
 from mdb.formats import Written
+from mdb.limits import MAX_EXPRESSION_DEPTH
 from mdb.model.database import Database
-from mdb.model.expressions import ExternalCall, Function
+from mdb.model.expressions import ExternalCall
 from mdb.model.findings import MdbError
 from mdb.model.traversal import nodes
 from mdb_ait.events import unambiguous
@@ -34,6 +37,8 @@ _ALWAYS = ("tlm.yaml", "limits.yaml")
 def write_database(database: Database, version: str | None) -> Written:
     if version is not None:
         raise MdbError(f"AIT's format has no versions, so {version!r} cannot be chosen")
+    # The deepest expression allowed takes several frames at each level, which is more than Python's default.
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 15 * MAX_EXPRESSION_DEPTH))
     losses = Losses()
     commands, events = held_commands(database, losses), events_yaml(database, losses)
     codes = {
@@ -76,10 +81,7 @@ def _telemetry_yaml(
     for packet in packets:
         speller = speller_for(packet, of_fields[packet] + of_limits[packet], homes)
         limit_items += [limit_yaml(each, packet, speller) for each in limits[packet]]
-        called = ({each.name for each in nodes(part[packet], Function)} for part in (of_limits, of_fields))
-        packet_items.append(
-            packet_yaml(packet, speller, telemetry.ccsds(packet, losses), set.difference(*called), losses)
-        )
+        packet_items.append(packet_yaml(packet, speller, telemetry.ccsds(packet, losses), names_module, losses))
         if not names_module and any(nodes(of_fields[packet], ExternalCall)):
             losses.warning("ait-write-option", packet.container, "it calls a module that config.yaml does not name")
     return packet_items, limit_items

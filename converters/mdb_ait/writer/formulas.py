@@ -69,9 +69,10 @@ def helper(name: str, variables: str, *cases: str) -> Function:
 
 def piecewise(name: str, pieces: Sequence[tuple[Expression, Expression]]) -> Function:
     """A function of x with the value beside the first true test. A long one goes on in further functions."""
-    head, tail = list(pieces[:_MOST_PIECES]), pieces[_MOST_PIECES:]
-    if not tail:
-        return Function(name, (X.name,), first_true(head))
+    if len(pieces) <= _MOST_PIECES:
+        return Function(name, (X.name,), first_true(list(pieces)))
+    if len(pieces) > _MOST_PIECES**2:
+        raise Unheld(f"its equation would have {len(pieces):,} pieces")
     groups = [pieces[start : start + _MOST_PIECES] for start in range(0, len(pieces), _MOST_PIECES)]
     parts = [Apply(piecewise(f"{name}_{number}", group), (X,)) for number, group in enumerate(groups, 1)]
     tests = [_covering([test for test, _ in group]) for group in groups]

@@ -21,8 +21,8 @@ from mdb_ait.writer.remnants import overridden, unused_definitions
 from mdb_ait.writer.slots import Slot, Slots
 from mdb_ait.writer.spelling import Speller
 
-# AIT's own attributes of a packet would hide these.
-_RESERVED = ("raw", "history", "nbytes", "words", "validate", "toJSON", "_data", "_defn")
+# AIT's own attributes of a packet would hide these, and its databases take `time` for themselves.
+_RESERVED = ("time", "raw", "history", "nbytes", "words", "validate", "toJSON", "_data", "_defn")
 
 
 @dataclass(slots=True, eq=False)
@@ -135,8 +135,8 @@ def speller_for(packet: Packet, expressions: Sequence[Expression], homes: Mappin
     return Speller(reference, is_array, set(packet.names.values()), built_ins(expressions))
 
 
-def packet_yaml(packet: Packet, speller: Speller, ccsds: Any, limits_only: set[str], losses: Losses) -> Tagged:
-    """`limits_only` are the functions that only limits call."""
+def packet_yaml(packet: Packet, speller: Speller, ccsds: Any, has_module: bool, losses: Losses) -> Tagged:
+    """The speller has spelled the packet's limits already."""
     made = packet.fields.values()
     fields = [item for each in made if each.words for item in _field_yaml(each, packet, speller, losses)]
     derivations = [_derivation_yaml(each, packet, speller, losses) for each in made if not each.words]
@@ -148,9 +148,11 @@ def packet_yaml(packet: Packet, speller: Speller, ccsds: Any, limits_only: set[s
         for slot in packet.slots.by_parameter.get(name, ())
         if slot.key in packet.fields
     ]
+    of_fields = {each.name for each in nodes(tuple(each.expressions for each in made), Function)}
+    limits_only = {heading.partition("(")[0] for heading in speller.functions} - of_fields
     constants, functions = dict(speller.constants), dict(speller.functions)
     if packet.is_record:
-        constants, functions = unused_definitions(packet.container, speller, limits_only, losses)
+        constants, functions = unused_definitions(packet.container, speller, limits_only, has_module, losses)
     keys = {"name": packet.name, "desc": packet.description, "ccsds": ccsds, "constants": constants}
     keys |= {"functions": functions, "history": history or None, "fields": fields, "derivations": derivations or None}
     return Tagged("!Packet", keys)

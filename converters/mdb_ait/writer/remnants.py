@@ -5,6 +5,7 @@ An annotation may have come from a partner's file, and AIT runs text as Python, 
 
 import ast
 import builtins
+import math
 import re
 from collections.abc import Collection
 from typing import Any
@@ -32,22 +33,27 @@ _REFUSED = (
 
 
 def unused_definitions(
-    record: Container, speller: Speller, limits_only: Collection[str], losses: Losses
+    record: Container, speller: Speller, limits_only: Collection[str], has_module: bool, losses: Losses
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """All the packet's constants and functions: those that its expressions use, and those that they do not."""
     functions: dict[str, Any] = dict(speller.functions)
     headings = {heading.partition("(")[0]: heading for heading in functions}
-    for heading, body in (json_note(record, "functions", dict) or {}).items():
+    unused = json_note(record, "constants", dict) or {}
+    constants = {name: _with_numbers(value) for name, value in unused.items() if name not in speller.built_ins}
+    constants |= speller.constants
+    noted = json_note(record, "functions", dict) or {}
+    sound = _sound_functions(noted, {*constants, *headings}, speller.built_ins, has_module)
+    for heading, body in noted.items():
         name = heading.partition("(")[0]
-        if name in speller.built_ins or not _is_sound(heading, body):
+        if heading not in sound:
             losses.warning(
-                "ait-write-detail", record, f"the function {name}, which nothing uses, has a fault and is left out"
+                "ait-write-detail",
+                record,
+                f"the function {name}, which nothing uses, is left out: it has a fault, or needs a name that is gone",
             )
         elif name not in headings or (name in limits_only and heading in functions):
             functions[heading] = body if isinstance(body, str) else dict(body)
-    unused = json_note(record, "constants", dict) or {}
-    constants = {name: _with_numbers(value) for name, value in unused.items() if name not in speller.built_ins}
-    return dict(sorted((constants | speller.constants).items())), dict(sorted(functions.items()))
+    return dict(sorted(constants.items())), dict(sorted(functions.items()))
 
 
 def overridden(parameter: Parameter) -> dict[str, Any]:
@@ -68,14 +74,35 @@ def _with_numbers(value: Any) -> Any:
     }
 
 
-def _is_sound(heading: str, body: Any) -> bool:
+def _sound_functions(
+    noted: dict[str, Any], defined: set[str], built_ins: Collection[str], has_module: bool
+) -> Collection[str]:
+    """The headings of those that are harmless, and whose constants and functions are all still there."""
+    needs = {
+        heading: names
+        for heading, body in noted.items()
+        if heading.partition("(")[0] not in built_ins and (names := _free_names(heading, body)) is not None
+    }
+    while not has_module:
+        known = {*defined, *_PURE_BUILT_INS, *dir(math), "history", *(each.partition("(")[0] for each in needs)}
+        if all(names <= known for names in needs.values()):
+            break
+        needs = {heading: names for heading, names in needs.items() if names <= known}
+    return needs
+
+
+def _free_names(heading: str, body: Any) -> set[str] | None:
+    """The names that a function needs; `None` unless it is well formed and harmless."""
     if (match := _HEADING.fullmatch(heading)) is None:
-        return False
+        return None
     variables = match[2].split(", ") if match[2] else []
     piecewise = isinstance(body, list) and body and all(isinstance(case, list) and len(case) == 2 for case in body)
     texts = [text for case in body for text in case] if piecewise else [body]
     named = all(map(is_identifier, (match[1], *variables))) and len(set(variables)) == len(variables)
-    return named and all(isinstance(text, str) and _is_harmless(text, variables) for text in texts)
+    if not named or not all(isinstance(text, str) and _is_harmless(text, variables) for text in texts):
+        return None
+    used = {node.id for text in texts for node in ast.walk(syntax_tree(text)) if isinstance(node, ast.Name)}
+    return used - set(variables)
 
 
 def _is_harmless(text: str, variables: Collection[str]) -> bool:

@@ -1,5 +1,6 @@
 """Restrictions as `packet_types`: which containers a packet with each APID can turn out to be."""
 
+import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -124,23 +125,33 @@ def reaches(
         grid = words.reshape(16, 2, APIDS)
         apids = grid.any(axis=(0, 1))
         flag, kind = (not np.asarray(grid.any(axis=axis))[:, apids].all() for axis in (0, 1))
-        found[container.name] = Reach(frozenset(np.flatnonzero(apids).tolist()), settled, flag, kind, lost)
+        found[container.name] = Reach(_as_set(apids.tobytes()), settled, flag, kind, lost)
         pending += [(child, words) for child in children[container.name]]
     return found
 
 
+@functools.lru_cache(maxsize=64)
+def _as_set(flags: bytes) -> frozenset[int]:
+    """Thousands of containers may allow every APID, so they share the set."""
+    return frozenset(np.flatnonzero(np.frombuffer(flags, np.bool_)).tolist())
+
+
 def routes(root: Container, children: Mapping[str, Sequence[Container]], reach: Mapping[str, Reach]) -> list[Route]:
     """APIDs that leave the same containers possible share a route."""
-    possible: list[list[str]] = [[] for _ in range(APIDS)]
-    useful = _leading_to_packets(root, children, reach)
-    for name, apids in useful.items():
+    alike: dict[frozenset[int], list[str]] = {}
+    for name, apids in _leading_to_packets(root, children, reach).items():
+        alike.setdefault(apids, []).append(name)
+    possible: dict[int, list[frozenset[int]]] = {}
+    for apids in alike:
         for apid in apids:
-            possible[apid].append(name)
-    groups: dict[frozenset[str], list[int]] = {}
-    for apid, names in enumerate(possible):
-        if names:
-            groups.setdefault(frozenset(names), []).append(apid)
-    return [_route(apids, root, children, names, reach) for names, apids in groups.items()]
+            possible.setdefault(apid, []).append(apids)
+    groups: dict[tuple[frozenset[int], ...], list[int]] = {}
+    for apid in sorted(possible):
+        groups.setdefault(tuple(possible[apid]), []).append(apid)
+    return [
+        _route(group, root, children, frozenset(name for apids in sets for name in alike[apids]), reach)
+        for sets, group in groups.items()
+    ]
 
 
 def _leading_to_packets(

@@ -12,11 +12,18 @@ from mdb_ait.writer.names import flat_names, note, prose
 def events_yaml(database: Database, losses: Losses) -> list[Tagged]:
     names = flat_names(database.events.values(), losses, database.events)
 
-    def event_yaml(event: Event) -> Tagged:
-        keys = {"name": names[event.name], "code": Hex(event.code, 4), "desc": prose(event), "message": event.message}
-        return Tagged("!EVR", keys)
-
-    return [event_yaml(event) for event in database.events.values()]
+    owners: dict[int, Event] = {}
+    for event in database.events.values():
+        if (owner := owners.setdefault(event.code, event)) is not event:
+            losses.warning(
+                "ait-write-event", event, f"left out: {owner.name} has its code too, which stops AIT loading"
+            )
+    return [
+        Tagged(
+            "!EVR", {"name": names[event.name], "code": Hex(code, 4), "desc": prose(event), "message": event.message}
+        )
+        for code, event in owners.items()
+    ]
 
 
 def tables_yaml(database: Database, codes: Codes, losses: Losses) -> list[Tagged]:
