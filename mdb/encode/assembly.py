@@ -124,8 +124,9 @@ class Assembly(ABC, Generic[GivenT]):
         if size > MAX_PACKET_BYTES:
             raise Refusal(f"it would be past the packet size limit of {MAX_PACKET_BYTES >> 20} MiB")
         if tail:
-            if any(field.end > _END for field in self.fields):
-                raise Refusal("an entry lies past the end of the packet")
+            if late := next((field for field in self.fields if field.end > _END), None):
+                name = late.name or "an entry"
+                raise Refusal(f"{name} follows an entry that is placed from the end, and so lies past the end")
             self.fields = [
                 field._replace(position=field.position - _END + 8 * size) if field.position >= _NEAR_END else field
                 for field in self.fields

@@ -35,6 +35,11 @@ def header(apid: int, length: int = SMALLEST_PACKET) -> bytes:
     return (apid << 32 | 0b11 << 30 | (length - SMALLEST_PACKET) & 0xFFFF).to_bytes(HEADER_BITS // 8)
 
 
+def beneath(header: bytes) -> list[Field]:
+    """Written first, it gives the bits that the dictionary does not define."""
+    return [Field(0, Word.of(HEADER_BITS, int.from_bytes(header)), "")] if header else []
+
+
 def raw_at(data: bytes, position: int, encoding: object) -> int | None:
     """The value that a plain unsigned field has in these bytes, if it lies inside them."""
     if not isinstance(encoding, IntegerEncoding) or encoding.form is not IntegerForm.UNSIGNED:
@@ -81,12 +86,10 @@ class _Survey(Assembly[None]):
 
 
 def has_header(database: Database, children: Mapping[str, Sequence[Container]], way: Sequence[Container]) -> bool:
-    """Whether there is a length where the header has it, with an APID where it has that or names that say so."""
+    """Whether there is an APID and a count or a length where the header has them, or names that say so."""
     survey = _Survey(database, children)
     with contextlib.suppress(Refusal):
         survey.container(way[0], way[1:])
-    length = survey.names.get(0xFFFF)
-    if length is None:
-        return False
-    named = _LENGTH_NAME.search(length) and any(map(_HEADER_NAME.search, survey.names.values()))
-    return bool(named) or 0x7FF << 32 in survey.names
+    apid, count, length = (survey.names.get(each.word.mask << HEADER_BITS - each.end) for each in (APID, COUNT, LENGTH))
+    named = length and _LENGTH_NAME.search(length) and any(map(_HEADER_NAME.search, survey.names.values()))
+    return bool(named or (apid and (count or length)))

@@ -38,16 +38,16 @@ def encode_packet(
         for name, value in values.items() if isinstance(values, Mapping) else values:
             given.setdefault(find(parameters, name, "parameter").name, []).append(value)
         rules = spelling.RAW if raw else spelling.TELEMETRY
-        header = ccsds.header(0) if ccsds.has_header(database, children, way) else b""
-        filling = _PacketFilling(database, children, way, given, rules, isinstance(values, Mapping), header)
-        data = filling.packet()
-        if filling.defaulted:
-            if not ccsds.SMALLEST_PACKET <= len(data) <= ccsds.LARGEST_PACKET:
-                raise Refusal(f"a CCSDS packet cannot have {len(data)} bytes")
-            header = ccsds.header(0, len(data))
-            filling = _PacketFilling(database, children, way, given, rules, isinstance(values, Mapping), header)
-            data = filling.packet()
-        return data
+
+        def build(header: bytes) -> bytes:
+            return _PacketFilling(database, children, way, given, rules, isinstance(values, Mapping), header).packet()
+
+        if not ccsds.has_header(database, children, way):
+            return build(b"")
+        size = len(build(ccsds.header(0)))
+        if size > ccsds.LARGEST_PACKET:
+            raise Refusal(f"it takes {size:,} bytes, and a CCSDS packet has at most {ccsds.LARGEST_PACKET:,}")
+        return build(ccsds.header(0, max(size, ccsds.SMALLEST_PACKET)))
 
 
 def parameters_of(database: Database, children: Children, way: Sequence[Container]) -> dict[str, Parameter]:
@@ -88,7 +88,7 @@ class _PacketFilling(Filling):
         values = {name: Series(each, rules) if len(each) > 1 else Given(each[0], rules) for name, each in given.items()}
         super().__init__(database, children, values, required_values(container.restriction for container in way))
         self._way, self._header = way, header
-        self.defaulted: set[int] = set()  # the fields that the header has filled in
+        self._defaulted: set[int] = set()  # the fields that the header has filled in
         self._unexpanded = set(given) if lists_repeats else set()
         for entry in (entry for container in way for entry in container.entries):
             if isinstance(entry, ParameterEntry) and entry.repeat is not None:
@@ -111,7 +111,7 @@ class _PacketFilling(Filling):
         raw = ccsds.raw_at(self._header, self.cursor, data_type.encoding)
         if raw is None:
             return super().missing(key, data_type)
-        self.defaulted.add(len(self.fields))
+        self._defaulted.add(len(self.fields))
         return Given(raw, spelling.RAW)
 
     def packet(self) -> bytes:
@@ -123,9 +123,9 @@ class _PacketFilling(Filling):
         idle = (name for name, supply in self.values.items() if name not in self.used and isinstance(supply, Given))
         if unused := listed(idle):
             raise Refusal(f"with these values, the packet has no place for {unused}")
-        size = self.finish()
-        chosen = [field for index, field in enumerate(self.fields) if index not in self.defaulted]
-        data = render([*(self.fields[index] for index in sorted(self.defaulted)), *chosen], size)
+        size = max(self.finish(), ccsds.SMALLEST_PACKET if self._header else 0)
+        chosen = [field for index, field in enumerate(self.fields) if index not in self._defaulted]
+        data = render([*ccsds.beneath(self._header), *chosen], size)
         if spoilt := next((field for field in chosen if not field.is_in(data)), None):
             others = (each.name for each in chosen if each.position < spoilt.end and spoilt.position < each.end)
             raise Refusal(f"these share bits, and their values disagree: {listed([spoilt.name, *others])}")

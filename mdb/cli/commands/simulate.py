@@ -73,10 +73,8 @@ def simulate(
         count = count or max(_USUAL_COUNT, simulator.round_size)
     else:
         rate = rate or _USUAL_RATE
-    total = len(database.containers)
-    say(
-        f"{total - len(simulator.findings):,} of {counted(total, 'container')} are reached in every {counted(simulator.round_size, 'packet')}"
-    )
+    total, every = len(database.containers), counted(simulator.round_size, "packet")
+    say(f"{total - len(simulator.unreached):,} of {counted(total, 'container')} reached in every {every}")
     if count is not None and count < simulator.round_size:
         say(f"--count {count} is too few to reach them all")
     chunks = wrapped(itertools.islice(simulator, count), wrapping)

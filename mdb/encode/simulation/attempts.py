@@ -7,7 +7,7 @@ from mdb.encode import ccsds, spelling
 from mdb.encode.assembly import label
 from mdb.encode.fields import Field, render
 from mdb.encode.filling import Given
-from mdb.encode.memory import Memory
+from mdb.encode.memory import Key, Memory
 from mdb.encode.refusal import Refusal
 from mdb.encode.simulation.invention import Again, Brief, Invention, Placed
 from mdb.encode.simulation.survey import Survey
@@ -21,12 +21,14 @@ class Attempt(NamedTuple):
     data: bytes
     container: Container  # the one that a decoder names it by
     entered: frozenset[str]
-    blemishes: int  # siblings that match as well, bytes that nothing defines, values that must be invalid
+    blemishes: tuple[str, ...]
     memory: Memory
 
 
 def attempt(survey: Survey, brief: Brief, counts: Mapping[int, int]) -> Attempt:
     """`counts` has the next sequence count of each APID. Raises `Refusal` if no sound packet comes of it."""
+    sizes: list[tuple[int, int]] = []  # as the length field stated them, and as they came out
+    roomy: tuple[dict[Key, Given], int] | None = None  # hints with which padding would make the length true
     corrections, least_size = 0, ccsds.SMALLEST_PACKET if brief.has_header else 1
     for _ in range(_MOST_REBUILDS):
         invention = Invention(survey, brief)
@@ -38,26 +40,45 @@ def attempt(survey: Survey, brief: Brief, counts: Mapping[int, int]) -> Attempt:
         data = _rendered(invention, max(size, least_size), counts)
         spoilt = _spoilt(invention, data)
         if not spoilt:
-            return _finished(invention, data, padded=len(data) > size)
+            return _finished(invention, data, len(data) - size)
         corrections += 1
-        if corrections > _MOST_CORRECTIONS:
+        if brief.has_header:
+            stated = ccsds.LENGTH.read(render(_by_precedence(invention), len(data))) + ccsds.SMALLEST_PACKET
+            roomy = roomy or ((dict(brief.hints), stated) if stated > len(data) else None)
+            sizes.append((stated, len(data)))
+            data = data[:4] + ccsds.header(0, _fixed_point(sizes))[4:] + data[6:]
+        if corrections <= _MOST_CORRECTIONS:
+            brief.hints |= _read_back(invention, spoilt, data)
+        elif roomy and corrections == _MOST_CORRECTIONS + 1:
+            brief.hints, least_size = roomy
+        else:
             raise Refusal(_disagreement(invention, spoilt[0]))
-        if corrections > _MOST_CORRECTIONS // 2 and brief.has_header:
-            # A restriction or a size insists on a length, which padding can give if it is the greater.
-            stated = ccsds.LENGTH.read(render(_by_precedence(invention), len(data)))
-            least_size = stated + ccsds.SMALLEST_PACKET
-            continue
-        for placed in spoilt:
-            raw = ccsds.raw_at(data, invention.fields[placed.fields[0]].position, placed.type.encoding)
-            brief.hints |= {} if raw is None else {placed.key: Given(raw, spelling.RAW)}
     raise Refusal("no values were found that give it sound sizes")
+
+
+def _fixed_point(sizes: list[tuple[int, int]]) -> int:
+    """The size to state next, where sizes inside the packet follow the stated one along a line."""
+    stated, actual = sizes[-1]
+    for other_stated, other_actual in reversed(sizes):
+        if other_stated != stated and (slope := (actual - other_actual) / (stated - other_stated)) != 1:
+            return max(round(stated + (actual - stated) / (1 - slope)), ccsds.SMALLEST_PACKET)
+    return actual
+
+
+def _read_back(invention: Invention, spoilt: list[Placed], data: bytes) -> dict[Key, Given]:
+    """Hints that these values be what their bits have become."""
+    raws = {
+        placed.key: ccsds.raw_at(data, invention.fields[placed.fields[0]].position, placed.type.encoding)
+        for placed in spoilt
+    }
+    return {key: Given(raw, spelling.RAW) for key, raw in raws.items() if raw is not None}
 
 
 def _by_precedence(invention: Invention) -> list[Field]:
     """Where values share bits, the one that matters more wins, and then the one that came first."""
-    steering = invention.survey.steering
-    weighty = sorted(reversed(invention.placed), key=lambda placed: (placed.pinned, placed.key in steering))
-    return [*reversed(invention.fields), *(invention.fields[index] for placed in weighty for index in placed.fields)]
+    steering, fields = invention.survey.steering, invention.fields
+    weighty = sorted(invention.placed[::-1], key=lambda placed: (placed.pinned, placed.key in steering))
+    return [*ccsds.beneath(invention.header), *fields[::-1], *(fields[at] for each in weighty for at in each.fields)]
 
 
 def _rendered(invention: Invention, size: int, counts: Mapping[int, int]) -> bytes:
@@ -89,8 +110,12 @@ def _disagreement(invention: Invention, placed: Placed) -> str:
     return f"{label(placed.key)} shares bits with a value that must be another"
 
 
-def _finished(invention: Invention, data: bytes, padded: bool) -> Attempt:
-    container = invention.deepest
-    assert container is not None
-    blemishes = invention.ends - 1 + padded + invention.invalid
-    return Attempt(data, container, frozenset(invention.entered), blemishes, invention.memory)
+def _finished(invention: Invention, data: bytes, padding: int) -> Attempt:
+    assert invention.deepest is not None
+    blemishes = {
+        "they also match a sibling's restriction": invention.ends > 1,
+        "they are padded, since a packet must be longer than what is defined": padding > 0,
+        "a value that selects it is outside its valid range": invention.invalid > 0,
+    }
+    found = tuple(text for text, applies in blemishes.items() if applies)
+    return Attempt(data, invention.deepest, frozenset(invention.entered), found, invention.memory)

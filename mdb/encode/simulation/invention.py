@@ -75,11 +75,11 @@ class Invention(Assembly[None]):
         self.survey, self.brief, self.rng = survey, brief, random.Random(brief.seed)
         self.placed: list[Placed] = []
         self.invalid = 0  # values for which no valid one was found
-        self._header = ccsds.header(self.rng.randrange(0x7FF)) if brief.has_header else b""
+        self.header = ccsds.header(self.rng.randrange(0x7FF)) if brief.has_header else b""
         self._curious = self.rng.random() < 0.6  # it often picks the values that conditions name
         self._pinned = False
         self._tests: dict[Key, list[tuple[str, Comparison]]] = {}
-        for step in brief.steps:
+        for step in (*brief.steps, *survey.validities):
             for test in some_tests(step.condition, self.rng):
                 for side in (test.left, test.right):
                     if isinstance(side, ParameterRef):
@@ -185,7 +185,7 @@ class Invention(Assembly[None]):
             yield Given(self.memory.current[key][0][0], spelling.RAW)  # a size follows the first value
         if key in self.brief.hints:
             yield self.brief.hints[key]
-        if (raw := ccsds.raw_at(self._header, self.cursor, data_type.encoding)) is not None:
+        if (raw := ccsds.raw_at(self.header, self.cursor, data_type.encoding)) is not None:
             yield Given(raw, spelling.RAW)
         if key in survey.sizing:
             yield Given(rng.randint(0 if rng.random() < 0.1 else 1, _USUAL_COUNT), spelling.RAW)

@@ -45,12 +45,14 @@ class _Plan:
     seed: int = 0  # one that has worked
     flaws: tuple[bool, int] = (False, 0)  # the fewest seen
     entered: frozenset[str] = frozenset()
+    blemishes: tuple[str, ...] = ()
 
 
 class Simulator:
     """Iterating gives packets without end, and the same ones each time.
 
-    Every container that can be reached is, within each `round_size` packets. `findings` name the others.
+    Every container that can be reached is, within each `round_size` packets. `unreached` names the others,
+    and `findings` say why.
     `values` are engineering values that parameters always have.
     """
 
@@ -65,9 +67,8 @@ class Simulator:
         self._reasons: dict[str, str] = {}
         self._make_plans()
         reached = frozenset[str]().union(*(plan.entered for plan in self._plans))
-        self.findings = tuple(
-            self._unreached(each) for each in database.containers.values() if each.name not in reached
-        )
+        self.unreached = tuple(name for name in database.containers if name not in reached)
+        self.findings = (*(self._unreached(database.containers[name]) for name in self.unreached), *self._blemished())
         if not self._plans:
             raise MdbError(f"no packet can be made that starts in {self.root}", self.findings)
 
@@ -167,9 +168,9 @@ class Simulator:
                 continue
             named = last.container.name == target or plan.route.holder != target
             # Bytes that follow a container with inheritors make the packet one that is not identified.
-            flaws = (not named or bool(last.blemishes and self._survey.children[target]), last.blemishes)
+            flaws = (not named or bool(last.blemishes and self._survey.children[target]), len(last.blemishes))
             if best is None or flaws < best[0].flaws:
-                best = replace(plan, seed=seed, flaws=flaws, entered=last.entered), packets
+                best = replace(plan, seed=seed, flaws=flaws, entered=last.entered, blemishes=last.blemishes), packets
             if flaws <= plan.flaws:
                 break
         return best
@@ -201,6 +202,17 @@ class Simulator:
         if not references:
             return f"{what} is repeated 0 times"
         return f"no values of {_names(references)} were found that meet the condition for {what} and those before it"
+
+    def _blemished(self) -> Iterator[Finding]:
+        for plan in (plan for plan in self._plans if plan.blemishes):
+            target, message = plan.route.target, f"its packets are made, but {', and '.join(plan.blemishes)}"
+            yield Finding(
+                code="simulate-imperfect",
+                severity=Severity.WARNING,
+                message=message,
+                source=target.source,
+                item=target.name,
+            )
 
     def _unreached(self, container: Container) -> Finding:
         survey, name = self._survey, container.name

@@ -72,7 +72,12 @@ class Survey:
         lookups = tuple(getattr(each.encoding, "size", None) for each in nodes(types, ScalarType))
         self.sizing = {key_of(each) for each in nodes(sizes, ParameterRef)}
         self.steering = {key_of(each) for each in nodes((layouts, sizes, lookups), ParameterRef)}
-        self.watched = {key_of(each) for each in nodes((tuple(containers), types), ParameterRef)}
+        validities = tuple(dict.fromkeys(each.valid_when for each in self.parameters.values() if each.valid_when))
+        # What makes another value valid is wished for in every packet, unless it also steers.
+        self.validities = [
+            Step("", each) for each in validities if self.steering.isdisjoint(map(key_of, nodes(each, ParameterRef)))
+        ]
+        self.watched = {key_of(each) for each in nodes((tuple(containers), types, validities), ParameterRef)}
         self.literals: dict[Key, list[tuple[Scalar, bool]]] = {}
         for reference, value in self._literals((tuple(containers), types)):
             self.literals.setdefault(key_of(reference), []).append((value, reference.calibrated))
