@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mdb.checks.domains import bounds_fault, is_plain_number, label_fault
 from mdb.checks.types import value_does_not_fit
-from mdb.model.commands import Argument, Command, FixedEntry
+from mdb.encode.blueprint import Blueprint, command_lineage
+from mdb.encode.refusal import Refusal, listed
+from mdb.encode.signatures import Signature, signature_of
+from mdb.encode.tables import Layout
+from mdb.encode.trials import fault_of_default, fault_of_type
+from mdb.model.commands import Argument, Command, FixedEntry, Table
 from mdb.model.database import Database
+from mdb.model.encodings import StringEncoding
+from mdb.model.expressions import ParameterRef
 from mdb.model.findings import Finding, Severity
-from mdb.model.sizes import fixed_bits
-from mdb.model.types import DataType, EnumeratedType, ScalarType
+from mdb.model.traversal import nodes
 
 
 def arguments_of(database: Database, command: Command) -> dict[str, Argument]:
@@ -22,55 +27,82 @@ def arguments_of(database: Database, command: Command) -> dict[str, Argument]:
 
 
 def check_commands(database: Database) -> Iterator[Finding]:
+    first_with: dict[object, Command] = {}
     for command in database.commands.values():
         for fault in _value_faults(database, command):
             yield replace(value_does_not_fit(fault), source=command.source, item=command.name)
+        for argument in command.arguments:
+            if any(encoding.size == 0 for encoding in nodes(argument.type, StringEncoding)):
+                message = f"the string {argument.name} has a size of 0 bits, so it is as long as its text, as in Yamcs"
+                yield _finding("check-empty-string", Severity.WARNING, command, message, "give it its size")
+        if not command.abstract and _has_sound_layout(database, command):
+            yield from _check_layout(database, command, first_with)
+
+
+def _finding(code: str, severity: Severity, item: Command | Table, message: str, advice: str) -> Finding:
+    return Finding(code=code, severity=severity, message=message, source=item.source, item=item.name, advice=advice)
 
 
 def _value_faults(database: Database, command: Command) -> Iterator[str]:
     for argument in command.arguments:
         default = argument.type.initial_value if argument.initial_value is None else argument.initial_value
-        if default is not None and (fault := _typed_value_fault(argument.type, default)):
-            yield f"as the default of {argument.name}, {fault}"
+        if default is not None and (fault := fault_of_default(argument, default)):
+            yield f"as the default of {fault}"
     arguments = arguments_of(database, command) if command.assignments else {}
     for name, text in command.assignments:
-        if name in arguments and (fault := _typed_value_fault(arguments[name].type, text)):
-            yield f"assigned to {name}, {fault}"
+        if name in arguments and (fault := fault_of_default(arguments[name], text)):
+            yield f"assigned to {fault}"
     for entry in command.container.entries if command.container else ():
         if isinstance(entry, FixedEntry) and int.from_bytes(entry.value).bit_length() > entry.bits:
             yield f"the fixed value 0x{entry.value.hex()} loses its top bits in a field of {entry.bits}"
 
 
-def _typed_value_fault(data_type: DataType, text: str) -> str | None:
+def _has_sound_layout(database: Database, command: Command) -> bool:
+    """The reader has reported any fault."""
+    lineage = command_lineage(database, command)
+    return any(each.container for each in lineage) and not any(each.fault for each in lineage)
+
+
+def _check_layout(database: Database, command: Command, first_with: dict[object, Command]) -> Iterator[Finding]:
     try:
-        number = int(text, 0)
-    except ValueError:
-        if isinstance(data_type, EnumeratedType):
-            return label_fault(data_type, text)
-        try:
-            return _number_fault(data_type, float(text))
-        except ValueError:
-            return None
-    return _number_fault(data_type, number)
+        blueprint = Blueprint(database, command)
+        for name in sorted(blueprint.placed):
+            if fault := fault_of_type(blueprint.database.parameters[name]):
+                raise Refusal(fault)
+    except Refusal as refusal:
+        message = f"it cannot be encoded: {refusal}"
+        yield _finding("check-unusable-command", Severity.ERROR, command, message, "correct the definition")
+        return
+    used = blueprint.placed | {each.parameter for each in nodes(blueprint.parts, ParameterRef)}
+    if unused := [name for name in blueprint.arguments if name not in used and name not in blueprint.constants]:
+        message = f"no entry places {listed(unused)}, so the value makes no difference to the bytes"
+        yield _finding("check-unused-argument", Severity.WARNING, command, message, "add an entry, or remove it")
+    if command.frame is None:  # the AIT reader reports overlaps and repeated opcodes, with their lines
+        yield from _check_bits(signature_of(blueprint), first_with)
 
 
-def _number_fault(data_type: DataType, number: float) -> str | None:
-    if not isinstance(data_type, ScalarType) or not is_plain_number(data_type):
-        return None
-    if data_type.valid_ranges and not any(number in interval for interval in data_type.valid_ranges):
-        return f"{number} is outside the valid range"
-    return bounds_fault(data_type, number)
+def _check_bits(signature: Signature, first_with: dict[object, Command]) -> Iterator[Finding]:
+    command = signature.blueprint.command
+    if signature.overwritten:
+        message = f"a later entry overwrites bits of {listed(signature.overwritten)}"
+        yield _finding("check-overwritten-argument", Severity.WARNING, command, message, "correct the positions")
+    first = first_with.setdefault((signature.mask, signature.bits, signature.size), command)
+    if first is not command and signature.size is not None:
+        message = f"its fixed bits and its length are those of {first.name}, so its bytes may not identify it"
+        yield _finding("check-ambiguous-command", Severity.INFO, command, message, "check the opcodes")
 
 
 def check_tables(database: Database) -> Iterator[Finding]:
-    for table in database.tables.values():
-        bits = sum(fixed_bits(column.type) or 0 for column in table.header + table.columns)
-        if table.size and bits > table.size * 8:
-            yield Finding(
-                code="check-table-size",
-                severity=Severity.ERROR,
-                message=f"the header and one row take {-(-bits // 8)} bytes, but the size is {table.size}",
-                source=table.source,
-                item=table.name,
-                advice="correct the size",
-            )
+    for table in (table for table in database.tables.values() if not table.fault):
+        try:
+            layout = Layout(table)
+        except Refusal as refusal:
+            message = str(refusal).removeprefix(f"{table.name}: ")
+            yield _finding("check-unusable-table", Severity.ERROR, table, message, "correct the definition")
+            continue
+        if table.size and (size := layout.header_size + layout.row_size) > table.size:
+            message = f"the header and one row take {size} bytes, but the size is {table.size}"
+            yield _finding("check-table-size", Severity.ERROR, table, message, "correct the size")
+        if table.uptype is not None and (not table.header or (table.uptype > 255 and layout.mark is None)):
+            message = f"no header column can hold its uptype, {table.uptype}, so its bytes do not identify it"
+            yield _finding("check-table-uptype", Severity.INFO, table, message, "decode it with --table")

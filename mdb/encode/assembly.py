@@ -11,7 +11,7 @@ from mdb.encode.refusal import Refusal, shown
 from mdb.encode.words import words_of
 from mdb.limits import MAX_COUNT, MAX_NESTING, MAX_PACKET_BYTES, MAX_VALUES_PER_PACKET
 from mdb.model.conditions import Condition, Dynamic, Quantity
-from mdb.model.containers import Anchor, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry
+from mdb.model.containers import Anchor, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
 from mdb.model.findings import MdbError
@@ -25,6 +25,7 @@ GivenT = TypeVar("GivenT")
 # Until the length is known, the packet's end stands here, and what is placed from the end lies just before it.
 _END = 1 << 60
 _NEAR_END = 1 << 59
+_MOST_LOOKED_INTO = 4  # levels of sub-containers
 
 
 def label(key: Key) -> str:
@@ -161,12 +162,20 @@ class Assembly(ABC, Generic[GivenT]):
         if entry.anchor is Anchor.END:
             self._from_end(entry, offset)
             return
-        self.cursor = offset + (self.cursor if entry.anchor is Anchor.PREVIOUS else self._origin)
+        self._seek(offset + (self.cursor if entry.anchor is Anchor.PREVIOUS else self._origin))
         self._repeated(entry)
+
+    def _seek(self, position: int) -> None:
+        if position < 0:
+            raise Refusal("an entry starts before the packet does")
+        self.cursor = position
 
     def _from_end(self, entry: Entry, offset: int) -> None:
         """Its size is known only once it is written, so it is then moved into place."""
+        if not self._has_known_size(entry):
+            raise Refusal("an entry is placed from the end, but a decoder cannot know its size before reading it")
         first, furthest, self.cursor = len(self.fields), self._furthest, _END
+        self._reserve(_END)
         self._repeated(entry)
         shift = self._container_end - offset - self.cursor
         self.fields[first:] = [field._replace(position=field.position + shift) for field in self.fields[first:]]
@@ -174,13 +183,37 @@ class Assembly(ABC, Generic[GivenT]):
         if any(field.position < 0 for field in self.fields[first:]):
             raise Refusal("an entry starts before the packet does")
 
+    def _has_known_size(self, entry: Entry, fixed: bool = False, depth: int = 0) -> bool:
+        if isinstance(entry, ContainerEntry):
+            top = self.database.lineage(entry.container)[0]
+            if top.size is not None:
+                return isinstance(top.size, int) or not fixed
+            return (
+                depth < _MOST_LOOKED_INTO
+                and not self.children.get(top.name)
+                and all(
+                    (top.record or part.condition is None)
+                    and (part.repeat is None and part.anchor is not Anchor.END and isinstance(part.offset, int))
+                    and self._has_known_size(part, True, depth + 1)
+                    for part in top.entries
+                )
+            )
+        if not isinstance(entry, ParameterEntry):
+            return False
+        data_type = self.database.parameters[entry.parameter].type
+        if fixed_bits(data_type, entry.dimensions) is not None or fixed:
+            return fixed_bits(data_type, entry.dimensions) is not None
+        if isinstance(data_type, ArrayType):
+            return fixed_bits(data_type.element) is not None
+        return getattr(getattr(data_type, "encoding", None), "size", None) is not None
+
     def _repeated(self, entry: Entry) -> None:
         if entry.repeat is None:
             self._content(entry)
             return
         self.repeating += 1
         for turn in range(self._count([self.measure(entry.repeat.count)])):
-            self.cursor += self.measure(entry.repeat.gap, 8) if turn else 0
+            self._seek(self.cursor + (self.measure(entry.repeat.gap, 8) if turn else 0))
             self._content(entry)
         self.repeating -= 1
 
@@ -196,8 +229,6 @@ class Assembly(ABC, Generic[GivenT]):
         return total
 
     def _content(self, entry: Entry) -> None:
-        if self.cursor < 0:
-            raise Refusal("an entry starts before the packet does")
         if isinstance(entry, FaultyEntry):
             raise Refusal(f"its definition has a fault: {entry.reason}")
         if isinstance(entry, ContainerEntry):
@@ -208,7 +239,8 @@ class Assembly(ABC, Generic[GivenT]):
         self.value(self.given(parameter), (name, ()), parameter.type, getattr(entry, "dimensions", ()))
 
     def _selected(self, entry: IndirectEntry) -> str:
-        value = self.recall(entry.selector)
+        in_this_packet = self.recall(entry.selector, first=True) is not None
+        value = self.recall(entry.selector) if in_this_packet else None
         text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
         if (name := indirect_targets(self.database, entry).get(text)) is None:
             raise Refusal(f"{label((entry.selector.parameter, entry.selector.path))}: {text} selects no parameter")

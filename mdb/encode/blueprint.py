@@ -56,6 +56,10 @@ class Blueprint:
         return (entry for container in self._containers.values() for entry in container.entries)
 
     @property
+    def parts(self) -> tuple[object, ...]:
+        return *self._containers.values(), *self._parameters.values(), *self.restrictions
+
+    @property
     def inputs(self) -> dict[str, Parameter]:
         """What a caller may give: arguments, and the telemetry parameters that the command uses."""
         return {name: parameter for name, parameter in self._parameters.items() if name not in self.constants}
@@ -68,7 +72,7 @@ class Blueprint:
                     raise Refusal(f"{command.name} and its base each have an argument {argument.name}, of other types")
                 arguments[argument.name] = argument
                 self._parameters[argument.name] = Parameter(
-                    name=argument.name, type=_as_telemetry(argument.type), initial_value=argument.initial_value
+                    name=argument.name, type=as_telemetry(argument.type), initial_value=argument.initial_value
                 )
             self.constants |= {name: Given(text, spelling.DICTIONARY) for name, text in command.assignments}
         return arguments
@@ -86,18 +90,18 @@ class Blueprint:
         if depth > MAX_NESTING:
             raise Refusal(f"{name} holds itself, or is past the nesting limit of {MAX_NESTING}")
         if name not in self._containers:
-            self.restrictions += [_as_telemetry(layout.restriction) for layout in layouts if layout.restriction]
+            self.restrictions += [as_telemetry(layout.restriction) for layout in layouts if layout.restriction]
             entries = tuple(self._entry(entry, depth) for layout in layouts for entry in layout.entries)
             size = getattr(layouts[0], "size", None) if depth else None
             self._containers[name] = Container(name=name, entries=entries, size=size)
         return self._containers[name]
 
     def _entry(self, entry: CommandEntry | Entry, depth: int) -> Entry:
-        place = {field.name: _as_telemetry(getattr(entry, field.name)) for field in fields(BaseEntry)}
+        place = {field.name: as_telemetry(getattr(entry, field.name)) for field in fields(BaseEntry)}
         if isinstance(entry, FixedEntry):
             return ParameterEntry(parameter=self._fixed(entry), **place)
         if isinstance(entry, ArgumentEntry):
-            return ParameterEntry(parameter=entry.argument, dimensions=_as_telemetry(entry.dimensions), **place)
+            return ParameterEntry(parameter=entry.argument, dimensions=as_telemetry(entry.dimensions), **place)
         if isinstance(entry, IndirectEntry):
             raise Refusal("it builds on a container with an indirect entry")
         if isinstance(entry, ContainerEntry):
@@ -128,7 +132,7 @@ class Blueprint:
 
     def _add_referenced(self) -> None:
         """Brings in the telemetry parameters that are placed or referred to, and looks for faults on the way."""
-        pending: list[object] = [*self._containers.values(), *self._parameters.values(), *self.restrictions]
+        pending = list(self.parts)
         while pending:
             part: Any
             for part in nodes(pending.pop(), (ParameterEntry, ParameterRef, FaultyType, FaultyEntry, Undecidable)):
@@ -149,7 +153,7 @@ def command_lineage(database: Database, command: Command) -> list[Command]:
     return chain
 
 
-def _as_telemetry(part: Any) -> Any:
+def as_telemetry(part: Any) -> Any:
     def change(node: Any) -> Any:
         if isinstance(node, StringEncoding) and node.size == 0:
             return replace(node, size=None)  # no text fits in 0 bits; as in Yamcs, it takes what it needs

@@ -130,6 +130,10 @@ class Conversion:
         if isinstance(data_type, RelativeTimeType):
             offset, tick = _seconds_line(data_type)
             number = (as_written(eng) - offset) / tick
+            if calibrator is None and isinstance(data_type.encoding, IntegerEncoding):
+                count, number = number, _whole_ticks(number, tick * SECOND)
+                if abs(tick) >= 1 and count > number:
+                    raise Refusal(f"{eng} is finer than it can hold: it counts in steps of {float(tick):g} seconds")
         number = self._uncalibrated(calibrator, number, eng)
         encoding = data_type.encoding
         if isinstance(encoding, IntegerEncoding | BinaryEncoding):
@@ -168,8 +172,7 @@ class Conversion:
         if isinstance(encoding, FloatEncoding | StringEncoding):
             return self._stored(int(count) if count % 1 == 0 and isinstance(encoding, StringEncoding) else float(count))
         step = Fraction(1, encoding.ticks_per_second if isinstance(encoding, SecondsEncoding) else 1)
-        # Times are written to the nanosecond, so one may lie just short of the tick that it stands for.
-        stored = math.floor((count + min(1 / abs(2 * scale.tick), step / 2)) / step) * step
+        stored = _whole_ticks(count / step, scale.tick * step) * step
         low, high = number_bounds(encoding)
         if not low <= stored <= high:
             raise Refusal(f"{time} is out of range; allowed: {scale.time(low)} to {scale.time(high)}")
@@ -276,6 +279,11 @@ class Conversion:
         if isinstance(self.type.encoding, FloatEncoding):
             return nearest_float(self.type.encoding, number) == raw
         return raw in (number, math.floor(number + 0.5))
+
+
+def _whole_ticks(count: Fraction | float, nanoseconds: Fraction) -> int:
+    """Rounds down. Times are written to the nanosecond, so one may lie just short of the tick that it stands for."""
+    return math.floor(count + min(1 / abs(2 * nanoseconds), Fraction(1, 2)))
 
 
 def _seconds_line(data_type: RelativeTimeType) -> tuple[Fraction, Fraction]:

@@ -21,7 +21,7 @@ from mdb.model.calibrators import Polynomial
 from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
 from mdb.model.traversal import rewrite
-from mdb.model.types import AggregateType, ArrayType, DataType, ScalarType
+from mdb.model.types import AggregateType, ArrayType, DataType, IntegerType, ScalarType
 
 # The sequence count and the length of a CCSDS header, which a link fills in after a command is encoded.
 _SET_BY_A_LINK = int.from_bytes(bytes.fromhex("00003fffffff"), "little")
@@ -202,7 +202,7 @@ def _uncalibrated(blueprint: Blueprint, name: str, raw: Any, eng: Any, recall: R
             and (data_type.calibrator or data_type.context_calibrators)
         ):
             return Conversion(data_type, others, forward=True).engineering(raw)
-        return eng
+        return int(eng) if isinstance(data_type, IntegerType) and isinstance(eng, float) and eng.is_integer() else eng
 
     def others(reference: ParameterRef) -> Any:
         return None if reference.parameter == name else recall(reference)

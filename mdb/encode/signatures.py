@@ -26,6 +26,7 @@ class Signature:
     mask: int
     bits: int
     size: int | None  # in bytes, unless it varies
+    overwritten: tuple[str, ...]  # arguments with bits that a later entry takes
 
     def differences(self, data: int) -> int:
         return (data ^ self.bits) & self.mask
@@ -37,6 +38,7 @@ class _Probe(CommandFilling):
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__(blueprint, {})
         self.constants = blueprint.constants
+        self.open: set[int] = set()  # the fields of arguments
 
     def given(self, parameter: Parameter) -> Given | None:
         return self.constants.get(parameter.name)
@@ -51,7 +53,8 @@ class _Probe(CommandFilling):
         if (bits := fixed_bits(data_type)) is None or not 0 <= bits <= 8 * MAX_PACKET_BYTES:
             raise Refusal("its size varies")
         little = getattr(data_type.encoding, "byte_order", None) == "little"
-        self.fields.append(Field(self.cursor, Word.of(bits, 0, little), ""))
+        self.open.add(len(self.fields))
+        self.fields.append(Field(self.cursor, Word.of(bits, 0, little), key[0]))
         self.cursor += bits
 
 
@@ -60,10 +63,14 @@ def signature_of(blueprint: Blueprint) -> Signature:
     with contextlib.suppress(Refusal):
         probe.container(blueprint.root)
         size = probe.finish()
-    fields = [field for field in probe.fields if field.end <= 8 * MAX_PACKET_BYTES]
-    length = (max((field.end for field in fields), default=0) + 7) // 8
-    masks = (field.holding(field.word.mask if field.name else 0) for field in fields)
-    return Signature(blueprint, _number(masks, length), _number(fields, length), size)
+    fields = {at: field for at, field in enumerate(probe.fields) if field.end <= 8 * MAX_PACKET_BYTES}
+    length = (max((field.end for field in fields.values()), default=0) + 7) // 8
+    masks = (field.holding(0 if at in probe.open else field.word.mask) for at, field in fields.items())
+    taken, overwritten = bytearray(length), []
+    for at, field in reversed(fields.items()):
+        overwritten += [field.name] if at in probe.open and field.read(taken) else []
+        field.holding(field.word.mask).write(taken)
+    return Signature(blueprint, _number(masks, length), _number(fields.values(), length), size, tuple(overwritten))
 
 
 def _number(fields: Iterable[Field], length: int) -> int:

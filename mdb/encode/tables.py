@@ -1,5 +1,6 @@
 """Encoding and decoding the onboard tables of one dictionary."""
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -57,14 +58,17 @@ class Layout:
                 f"the table is too large: {self.table.name} has {self.table.size} bytes, room for {rows} rows"
             )
 
-    def is_marked(self, data: bytes) -> bool:
-        """Whether the data starts with the uptype."""
-        if self.table.uptype is None:
-            return False
+    @functools.cached_property
+    def mark(self) -> bytes | None:
+        """The uptype as the first header column holds it, if it can."""
         try:
-            return data.startswith(self.header[0].encode(self.table.uptype, spelling.RAW))
+            return self.header[0].encode(self.table.uptype, spelling.RAW)
         except (MdbError, IndexError):
-            return data[:1] != b"" and data[0] == self.table.uptype
+            return None
+
+    def is_marked(self, data: bytes) -> bool:
+        """Whether the data starts with the uptype. AIT looks at byte 0 alone."""
+        return bool(self.mark and data.startswith(self.mark)) or (data != b"" and data[0] == self.table.uptype)
 
 
 class Tables:
@@ -122,7 +126,7 @@ class Tables:
             content = bytes(data) if self._framer is None else self._framer.unwrap(bytes(data))
             frame = content if isinstance(content, Frame) else Frame(content)
             layout = self._layout(name or frame.name) if name or frame.name else self._identify(frame)
-            count = _count_rows(layout, frame.body)
+            count = _count_rows(layout, frame.body, framed=isinstance(content, Frame))
         findings = self._doubts(layout, frame.body, Source(source)) if isinstance(content, bytes) else ()
         lines: list[str] = []
         header = _decode_rows(layout, layout.header, frame.body, 0, int(bool(layout.header)), lines)
@@ -190,8 +194,8 @@ def _encode_values(cells: Sequence[Cell], values: Values) -> bytes:
     return b"".join(cell.encode(value, _WHOLE_SECONDS) for cell, value in zip(cells, ordered, strict=True))
 
 
-def _count_rows(layout: Layout, data: bytes) -> int:
-    """Zeros at the end are padding, where the table has a size to pad to."""
+def _count_rows(layout: Layout, data: bytes, framed: bool) -> int:
+    """Rows of zeros at the end are padding only where they fill the table to its size."""
     size, name = layout.table.size, layout.table.name
     if size is not None and len(data) > size:
         raise Refusal(f"there are {len(data)} bytes, but {name} has {size}")
@@ -199,6 +203,8 @@ def _count_rows(layout: Layout, data: bytes) -> int:
         raise Refusal(f"there are {len(data)} bytes, but the header of {name} alone has {layout.header_size}")
     used = max(len(data if size is None else data.rstrip(b"\0")) - layout.header_size, 0)
     count = -(-used // layout.row_size)
+    if framed or len(data) != size:
+        count = max(count, (len(data) - layout.header_size) // layout.row_size)
     if (end := layout.header_size + count * layout.row_size) > len(data):
         start = end - layout.row_size
         raise Refusal(f"byte {start}: the last row has only {len(data) - start} of its {layout.row_size} bytes")

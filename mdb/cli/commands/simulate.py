@@ -79,7 +79,7 @@ def simulate(
         say(f"--count {count} is too few to reach them all")
     chunks = wrapped(itertools.islice(simulator, count), wrapping)
     with connection(address, udp is not None) if address else _file(output or "-") as send:
-        for chunk in chunks if rate is None else paced(chunks, rate):
+        for chunk in chunks if rate is None else paced(chunks, rate, lambda: say("it cannot keep up with --rate")):
             send(chunk)
     how = "" if wrapping is Wrapping.RAW else f"; decode them with --root {simulator.root} --framing {wrapping}"
     say(f"{counted(count or 0, 'packet')} {'sent' if address else 'written'}{how}")

@@ -1,7 +1,9 @@
 """One try at a packet: built again until its sizes, its header and its overlapping values agree."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mdb.encode import ccsds, spelling
 from mdb.encode.assembly import label
@@ -13,6 +15,9 @@ from mdb.encode.simulation.invention import Again, Brief, Invention, Placed
 from mdb.encode.simulation.survey import Survey
 from mdb.model.containers import Container
 
+if TYPE_CHECKING:
+    from mdb.decode.decoder import Decoder
+
 _MOST_REBUILDS = 40
 _MOST_CORRECTIONS = 4
 
@@ -23,6 +28,7 @@ class Attempt(NamedTuple):
     entered: frozenset[str]
     blemishes: tuple[str, ...]
     memory: Memory
+    decoder: Decoder | None = None  # with this packet's values, where the kernel has checked it
 
 
 def attempt(survey: Survey, brief: Brief, counts: Mapping[int, int]) -> Attempt:
@@ -40,7 +46,7 @@ def attempt(survey: Survey, brief: Brief, counts: Mapping[int, int]) -> Attempt:
         data = _rendered(invention, max(size, least_size), counts)
         spoilt = _spoilt(invention, data)
         if not spoilt:
-            return _finished(invention, data, len(data) - size)
+            return _finished(invention, data)
         corrections += 1
         if brief.has_header:
             stated = ccsds.LENGTH.read(render(_by_precedence(invention), len(data))) + ccsds.SMALLEST_PACKET
@@ -54,6 +60,20 @@ def attempt(survey: Survey, brief: Brief, counts: Mapping[int, int]) -> Attempt:
         else:
             raise Refusal(_disagreement(invention, spoilt[0]))
     raise Refusal("no values were found that give it sound sizes")
+
+
+def checked(packet: Attempt, before: Decoder) -> Attempt:
+    """Has the kernel read the packet as if it came next."""
+    decoder = before.fresh()
+    decoder.adopt(before)
+    read = decoder.decode(packet.data)
+    if read.container != packet.container.name or (read.status and not (packet.blemishes or packet.container.abstract)):
+        raise Refusal(
+            f"its layout depends on computed values, and none were found that suit: {read.error or read.container}"
+        )
+    if read.status.name in ("TOO_SHORT", "FAILED"):
+        raise Refusal(str(read.error))
+    return packet._replace(decoder=decoder)
 
 
 def _fixed_point(sizes: list[tuple[int, int]]) -> int:
@@ -76,8 +96,8 @@ def _read_back(invention: Invention, spoilt: list[Placed], data: bytes) -> dict[
 
 def _by_precedence(invention: Invention) -> list[Field]:
     """Where values share bits, the one that matters more wins, and then the one that came first."""
-    steering, fields = invention.survey.steering, invention.fields
-    weighty = sorted(invention.placed[::-1], key=lambda placed: (placed.pinned, placed.key in steering))
+    fields = invention.fields
+    weighty = sorted(invention.placed, key=lambda each: (each.pinned, each.steers, -each.fields.start))
     return [*ccsds.beneath(invention.header), *fields[::-1], *(fields[at] for each in weighty for at in each.fields)]
 
 
@@ -99,7 +119,7 @@ def _spoilt(invention: Invention, data: bytes) -> list[Placed]:
     return [
         placed
         for placed in invention.placed
-        if placed.pinned or placed.key in invention.survey.steering
+        if placed.pinned or placed.steers
         if not all(invention.fields[index].is_in(data) for index in placed.fields)
     ]
 
@@ -110,11 +130,12 @@ def _disagreement(invention: Invention, placed: Placed) -> str:
     return f"{label(placed.key)} shares bits with a value that must be another"
 
 
-def _finished(invention: Invention, data: bytes, padding: int) -> Attempt:
+def _finished(invention: Invention, data: bytes) -> Attempt:
     assert invention.deepest is not None
+    padding = len(data) - (max((field.end for field in invention.fields), default=0) + 7) // 8
     blemishes = {
         "they also match a sibling's restriction": invention.ends > 1,
-        "they are padded, since a packet must be longer than what is defined": padding > 0,
+        "they have to end in bytes that nothing defines": padding > 0,
         "a value that selects it is outside its valid range": invention.invalid > 0,
     }
     found = tuple(text for text, applies in blemishes.items() if applies)

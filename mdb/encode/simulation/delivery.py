@@ -35,12 +35,17 @@ def wrapped(packets: Iterable[bytes], wrapping: Wrapping) -> Iterator[bytes]:
             yield packet
 
 
-def paced(items: Iterable[bytes], rate: float) -> Iterator[bytes]:
-    """Each item has its own due time, so that sleeping too long does not lower the rate."""
-    due = None
+def paced(items: Iterable[bytes], rate: float, complain: Callable[[], None]) -> Iterator[bytes]:
+    """Each item has its own due time, so that sleeping too long does not lower the rate. It complains only once."""
+    due, complained = None, False
     for item in items:
         now = time.monotonic()
-        due = now if due is None else max(due + 1 / rate, now - _MOST_LAG)
+        due = now if due is None else due + 1 / rate
+        if due < now - _MOST_LAG:
+            due = now - _MOST_LAG
+            if not complained:
+                complain()
+            complained = True
         while (wait := due - time.monotonic()) > 0:
             time.sleep(min(wait, 3600))
         yield item

@@ -18,7 +18,8 @@ from mdb.encode.simulation.drawing import near, plain_bounds, proposals
 from mdb.encode.simulation.survey import Step, Survey, key_of, some_tests
 from mdb.encode.words import usable, words_of
 from mdb.model.conditions import Comparison, Dynamic, Quantity
-from mdb.model.containers import Entry
+from mdb.model.containers import Container, Entry
+from mdb.model.encodings import StringEncoding
 from mdb.model.expressions import ParameterRef
 from mdb.model.findings import MdbError
 from mdb.model.types import AggregateType, Parameter, ScalarType
@@ -26,6 +27,7 @@ from mdb.timecodes.scales import Instant
 
 _USUAL_COUNT = 6
 _MOST_STEPS = 2048  # elements or bytes of something whose size may be chosen
+_MOST_RECURSION = 4
 _MOST_HINTS = 6  # for one value
 
 
@@ -67,6 +69,7 @@ class Placed(NamedTuple):
     type: ScalarType
     fields: range
     pinned: bool
+    steers: bool
 
 
 class Invention(Assembly[None]):
@@ -78,12 +81,20 @@ class Invention(Assembly[None]):
         self.header = ccsds.header(self.rng.randrange(0x7FF)) if brief.has_header else b""
         self._curious = self.rng.random() < 0.6  # it often picks the values that conditions name
         self._pinned = False
+        self._inside: list[str] = []
         self._tests: dict[Key, list[tuple[str, Comparison]]] = {}
         for step in (*brief.steps, *survey.validities):
             for test in some_tests(step.condition, self.rng):
                 for side in (test.left, test.right):
                     if isinstance(side, ParameterRef):
                         self._tests.setdefault(key_of(side), []).append((step.container, test))
+
+    def container(self, container: Container, way: Sequence[Container] = ()) -> None:
+        if self._inside.count(container.name) >= _MOST_RECURSION:
+            raise Refusal(f"{container.name} holds itself, and no values were found that end that")
+        self._inside.append(container.name)
+        super().container(container, way)
+        self._inside.pop()
 
     def given(self, parameter: Parameter) -> None:
         return None
@@ -121,13 +132,18 @@ class Invention(Assembly[None]):
         start = max(round(edge), 0)
         meeting = (start + way * n for n in range(256) if all(need.is_met_by(start + way * n) for need in needs))
         values = [value for value in itertools.islice(meeting, _USUAL_COUNT) if value >= 0]
-        return self.rng.choice(values) if values else None
+        # Each hint is another, since two lengths are needed to tell how the packet grows with them.
+        return values[(self.rng.randrange(60) + len(needs)) % len(values)] if values else None
 
     def leaf(self, given: None, key: Key, data_type: ScalarType) -> None:
         first, self._pinned = len(self.fields), False
         super().leaf(given, key, data_type)
-        if self._pinned or key in self.survey.watched:
-            self.placed.append(Placed(key, data_type, range(first, len(self.fields)), self._pinned))
+        encoding = data_type.encoding
+        # A string that tells its own length decides where the rest lies.
+        delimited = isinstance(encoding, StringEncoding) and (encoding.size is None or bool(encoding.length_bits))
+        if self._pinned or delimited or key in self.survey.watched:
+            steers = delimited or key in self.survey.steering
+            self.placed.append(Placed(key, data_type, range(first, len(self.fields)), self._pinned, steers))
 
     def raw(self, given: None, key: Key, data_type: ScalarType, size: int | None) -> Any:
         ordinary = key not in self.survey.watched and key not in self.brief.settings

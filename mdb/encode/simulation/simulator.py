@@ -1,9 +1,12 @@
 """An endless, repeatable stream of packets that reaches every container that can be reached."""
 
+from __future__ import annotations
+
+import functools
 import random
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mdb.encode import ccsds, spelling
 from mdb.encode.assembly import label
@@ -11,7 +14,7 @@ from mdb.encode.conversion import Conversion
 from mdb.encode.filling import Given
 from mdb.encode.memory import Key, Pair
 from mdb.encode.refusal import Refusal, about, listed
-from mdb.encode.simulation.attempts import Attempt, attempt
+from mdb.encode.simulation.attempts import Attempt, attempt, checked
 from mdb.encode.simulation.invention import Brief
 from mdb.encode.simulation.survey import Route, Step, Survey
 from mdb.model.conditions import Undecidable
@@ -24,6 +27,9 @@ from mdb.model.traversal import nodes
 from mdb.model.types import ScalarType, type_at
 from mdb.timecodes.scales import SECOND, Instant, parse_time
 
+if TYPE_CHECKING:
+    from mdb.decode.decoder import Decoder
+
 _START = "2025-01-01T00:00:00Z"
 _TRIES = 24
 _MOST_REFUSALS = 8  # in a row, before a route is given up
@@ -35,6 +41,7 @@ class _State:
 
     earlier: Mapping[Key, list[Pair]]
     time: Instant
+    decoder: Decoder | None
     counts: Mapping[int, int] = field(default_factory=dict)
 
 
@@ -62,7 +69,8 @@ class Simulator:
         self.root = default_root(database) if root is None else find(database.containers, root, "container").name
         self._survey, self._seed = Survey(database, self.root), seed
         self._settings = dict(self._setting(name, value) for name, value in (values or {}).items())
-        self._start = _State(self._survey.initial_values(), Instant(parse_time(_START)))
+        self._start = _State(self._survey.initial_values(), Instant(parse_time(_START)), self._checker())
+        self._planned = self._start
         self._plans: list[_Plan] = []
         self._reasons: dict[str, str] = {}
         self._make_plans()
@@ -93,6 +101,13 @@ class Simulator:
             if state is before:  # values that packets carry have closed every route
                 raise MdbError(f"no further packet can be made that starts in {self.root}")
 
+    def _checker(self) -> Decoder | None:
+        if not self._survey.steers_by_computed_values:
+            return None
+        from mdb.decode.decoder import Decoder
+
+        return Decoder(self._survey.database, self.root, monitor=False)
+
     def _setting(self, name: str, value: Any) -> tuple[Key, Given]:
         parameter, path = find_member(replace(self._survey.database, parameters=self._survey.parameters), name)
         data_type = type_at(parameter.type, path)
@@ -109,7 +124,10 @@ class Simulator:
         rng, routes = random.Random("plans"), self._survey.routes
         ordered = [routes[name] for name in self._survey.database.containers if name in routes]
         inherited = [each[0] for each in ordered if each[0].holder == each[0].target.name]
-        plans = [plan for route in inherited if not route.target.abstract and (plan := self._plan(route, rng))]
+        wanted, plans = [route for route in inherited if not route.target.abstract], list[_Plan]()
+        for _ in range(2):  # values that packets leave behind may open a route on the second pass
+            done = {plan.route.target.name for plan in plans}
+            plans += filter(None, [self._plan(route, rng) for route in wanted if route.target.name not in done])
         # A container that cannot end a packet needs none of its own, if others pass through it.
         sound = frozenset[str]().union(*(plan.entered for plan in plans if not plan.flaws[0]))
         self._plans = [plan for plan in plans if not plan.flaws[0] or plan.route.target.name not in sound]
@@ -135,8 +153,9 @@ class Simulator:
 
     def _plan(self, route: Route, rng: random.Random) -> _Plan | None:
         for prelude in (None, *self._preludes(route)):
-            found = self._search(_Plan(route, prelude), self._start, [rng.getrandbits(64) for _ in range(_TRIES)])
+            found = self._search(_Plan(route, prelude), self._planned, [rng.getrandbits(64) for _ in range(_TRIES)])
             if found:
+                self._planned = functools.reduce(self._after, found[1], self._planned)
                 return found[0]
         return None
 
@@ -180,14 +199,15 @@ class Simulator:
         for route in filter(None, [plan.prelude, plan.route]):
             state = self._after(state, packets[0]) if packets else state
             brief = Brief(seed, route.steps, state.earlier, self._settings, state.time, self.ccsds)
-            packets.append(attempt(self._survey, brief, state.counts))
+            packet = attempt(self._survey, brief, state.counts)
+            packets.append(packet if state.decoder is None else checked(packet, state.decoder))
         return packets
 
     def _after(self, state: _State, packet: Attempt) -> _State:
         counts = state.counts
         if self.ccsds:
             counts = {**counts, ccsds.APID.read(packet.data): (ccsds.COUNT.read(packet.data) + 1) % 2**14}
-        return _State(packet.memory.carried(), Instant(state.time + SECOND), counts)
+        return _State(packet.memory.carried(), Instant(state.time + SECOND), packet.decoder, counts)
 
     def _why_missed(self, route: Route, packet: Attempt) -> str:
         step = next((step for step in route.steps if step.container not in packet.entered), None)

@@ -1,6 +1,7 @@
 """What a simulation needs to know of a dictionary: the ways to each container, and which values steer."""
 
 import contextlib
+import functools
 import random
 from collections import deque
 from collections.abc import Iterator
@@ -11,14 +12,15 @@ from mdb.encode.conversion import Conversion
 from mdb.encode.filling import default_of
 from mdb.encode.memory import Key, Pair
 from mdb.encode.packets import parameters_of
+from mdb.model.calibrators import Formula
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Dynamic, Holds
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.expressions import Literal, Operation, ParameterRef, Scalar
 from mdb.model.findings import MdbError
-from mdb.model.links import indirect_targets
+from mdb.model.links import indirect_targets, outputs_of
 from mdb.model.traversal import nodes
-from mdb.model.types import ScalarType
+from mdb.model.types import ScalarType, type_at
 
 _MOST_ROUTES = 3  # to one container
 
@@ -66,6 +68,8 @@ class Survey:
             for entry in container.entries:
                 if isinstance(entry, ParameterEntry):
                     self.holders.setdefault(entry.parameter, []).append(container.name)
+                for name in indirect_targets(database, entry).values() if isinstance(entry, IndirectEntry) else ():
+                    self.holders.setdefault(name, []).append(container.name)
         types = tuple(parameter.type for parameter in self.parameters.values())
         layouts = tuple((each.restriction, each.size, () if each.record else each.entries) for each in containers)
         sizes = tuple(nodes((layouts, types), Dynamic))
@@ -82,6 +86,20 @@ class Survey:
         for reference, value in self._literals((tuple(containers), types)):
             self.literals.setdefault(key_of(reference), []).append((value, reference.calibrated))
         self.selectors = {key_of(entry.selector) for entry in nodes(layouts, IndirectEntry)}
+
+    @functools.cached_property
+    def steers_by_computed_values(self) -> bool:
+        """Whether a layout depends on formulas, algorithms or records, which only the kernel follows exactly."""
+        database = self.database
+        computed = {name for algorithm in database.algorithms.values() for name in outputs_of(algorithm)}
+        records = {name for name in self.routes if database.containers[name].record}
+        computed |= {each.parameter for name in records for each in database.containers[name].derivations}
+        return any(
+            name in computed
+            or not records.isdisjoint(self.holders.get(name, ()))
+            or any(nodes(type_at(database.parameters[name].type, path), (Formula, ParameterRef)))
+            for name, path in self.steering
+        )
 
     def _find_routes(self) -> dict[str, list[Route]]:
         routes: dict[str, list[Route]] = {}
