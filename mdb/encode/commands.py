@@ -56,7 +56,8 @@ class Commands:
                 return data
             frame = command.frame
             body = data if frame is None else data[frame.start : frame.start + frame.size]
-            return self._framer.wrap(Frame(body, frame and frame.opcode, command.name, apid_of(command), data))
+            opcode = None if frame is None else frame.opcode
+            return self._framer.wrap(Frame(body, opcode, command.name, apid_of(command), data))
 
     def decode(self, data: bytes, name: str | None = None) -> DecodedCommand:
         """Finds the command from its bytes, unless `name` says which it is."""

@@ -19,6 +19,7 @@ from mdb.model.alarms import Interval
 from mdb.model.calibrators import Calibrator
 from mdb.model.encodings import (
     BinaryEncoding,
+    Encoding,
     FloatEncoding,
     FloatForm,
     IntegerEncoding,
@@ -66,7 +67,7 @@ class Conversion:
         """As `both`, for a value that is only referred to, and so needs no encoding."""
         if self.type.encoding is not None:
             return self.both(value, rules)
-        stand_ins = {StringType: StringEncoding(), BinaryType: BinaryEncoding(size=0)}
+        stand_ins: dict[type, Encoding] = {StringType: StringEncoding(), BinaryType: BinaryEncoding(size=0)}
         encoding = stand_ins.get(type(self.type), FloatEncoding(bits=64))
         return replace(self, type=replace(self.type, encoding=encoding)).both(value, rules)
 
@@ -121,7 +122,7 @@ class Conversion:
 
     def _from_number(self, eng: int | float) -> Any:
         data_type, calibrator = self.type, calibrator_for(self.type, self.recall)
-        scaled = isinstance(data_type, RelativeTimeType) and _seconds_line(data_type) != (0, 1)
+        scaled = isinstance(data_type, RelativeTimeType) and _seconds_line(data_type) != (Fraction(0), Fraction(1))
         if calibrator is None and not scaled:
             return self._stored(eng)
         number: Any = eng
