@@ -68,6 +68,9 @@ def mutate(data: bytes, most: int, seed: int) -> bytes:
         root = etree.fromstring(data, etree.XMLParser(resolve_entities=False))
     except etree.XMLSyntaxError:
         root = etree.fromstring(generate(chance.choice(("1.1", "1.2", "1.3")), seed))
+        for member in root.xpath("*[last()]/*/*/*"):  # small inputs run many times faster
+            if chance.random() < 0.85:
+                member.getparent().remove(member)
     for _ in range(chance.randint(1, 8)):
         element, other = chance.choices(list(root.iter("*")), k=2)
         _change(element, other, chance)

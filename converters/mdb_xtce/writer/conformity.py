@@ -8,6 +8,7 @@ import copy
 import functools
 import itertools
 import re
+import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -42,15 +43,16 @@ class _Move(NamedTuple):
     stand_in: _StandIn | None = None
 
 
-@functools.cache
-def _schema_text(version: str) -> bytes:
-    return etree.tostring(item_schema_document(version))
+@functools.lru_cache(8)
+def _schema(version: str, thread: int) -> etree.XMLSchema:
+    """One for each thread, as a schema holds the errors of its last use."""
+    return etree.XMLSchema(etree.fromstring(etree.tostring(item_schema_document(version))))
 
 
 class Conformity:
     def __init__(self, version: str, report: Reporter) -> None:
         self._version = version
-        self._schema = etree.XMLSchema(etree.fromstring(_schema_text(version)))
+        self._schema = _schema(version, threading.get_ident())
         self._report = report
         self._stand_ins: dict[Element, _StandIn] = {}
 
