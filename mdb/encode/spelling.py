@@ -5,6 +5,7 @@ import json
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,7 @@ TELEMETRY = Rules(any_number=True, non_finite=True)
 RAW = Rules(raw=True, non_finite=True, checks_ranges=False)
 
 _MINUS = str.maketrans("\N{MINUS SIGN}", "-")
+_WITH_POINT = re.compile(r"[-+]?[0-9]+(\.0*|(\.[0-9]*)?[eE]\+?[0-9]+)")
 _LEADING_ZEROS = re.compile(r"[-+]?0[0-9]{1,40}")
 
 
@@ -49,7 +51,9 @@ def as_integer(value: Any, rules: Rules) -> int:
             return int(text, 0)
         except ValueError:
             pass
-    raise Refusal(f"{shown(value)} is not an integer")
+    # A spreadsheet that writes 1.23E+11 has already lost digits.
+    hint = " (write its digits, with no point or exponent)" if _WITH_POINT.fullmatch(shown(value).strip("'")) else ""
+    raise Refusal(f"{shown(value)} is not an integer{hint}")
 
 
 def as_number(value: Any, rules: Rules) -> int | float:
@@ -91,7 +95,7 @@ def as_label_value(data_type: EnumeratedType, value: Any, rules: Rules) -> int:
     text = value if isinstance(value, str) else shown(value)
     found = [label for label in labels if label.label == text]
     if not found and rules.any_case:
-        found = [label for label in labels if label.label.strip().casefold() == text.strip().casefold()]
+        found = [label for label in labels if _folded(label.label) == _folded(text)]
         if len({label.label for label in found}) > 1:
             raise Refusal(f"{shown(value)} is ambiguous: it could be {listed(label.label for label in found)}")
     for label in found:
@@ -107,6 +111,10 @@ def as_label_value(data_type: EnumeratedType, value: Any, rules: Rules) -> int:
             if not labels:
                 raise
     raise Refusal(f"{shown(value)} is not a label; allowed: {listed(label.label for label in labels)}")
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip()).casefold()
 
 
 def label_of(data_type: EnumeratedType, number: Any) -> Any:

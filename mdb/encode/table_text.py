@@ -10,7 +10,8 @@ from mdb.model.types import FloatType
 
 _SEPARATORS = (",", ";", "\t", "|")
 _QUOTED = re.compile(r' *"((?:[^"]|"")*+)"')
-_COMMENT = re.compile(r'\s*"?\s*#')
+# A spreadsheet's error in the first column starts with # too, and its row must not vanish.
+_COMMENT = re.compile(r'\s*"?\s*#(?!(?:N/A|[A-Z][A-Z/0]+[!?])"?(?:$|[,;\t|]|\s*[-+\d])|#+"?[,;\t|]"?[\w+-])')
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -58,7 +59,7 @@ def join(cells: Sequence[str], separator: str) -> str:
 def write_line(columns: Sequence[Cell], cells: list[str], first: bytes, separator: str) -> str:
     """`first` is the first cell's bytes, which stand in where the line would not be taken for values."""
     line = join(cells, separator)
-    if _COMMENT.match(line) or _DECLARED.fullmatch(line) or not any(cells) or _order_of(columns, cells):
+    if line.lstrip('" ').startswith("#") or _DECLARED.fullmatch(line) or not any(cells) or _order_of(columns, cells):
         return join([EXACT + first.hex(), *cells[1:]], separator)
     return line
 
@@ -104,6 +105,8 @@ class TableText:
         remark: Callable[[int, str], None],
     ) -> None:
         self._source, self._header, self._columns, self._remark = source, header, columns, remark
+        if not text.strip("\ufeff \t\r\n"):
+            raise Refusal(f"{source}: it is empty")
         numbered = enumerate(text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1)
         lines = [(number, line) for number, line in numbered if line.strip() and not _COMMENT.match(line)]
         if lines and (declared := _DECLARED.fullmatch(lines[0][1].strip(" "))):

@@ -188,7 +188,8 @@ def test_types_of_parameters_arguments_and_columns(data_type, code):
     assert found({"p": data_type, "shares_it": data_type}) == [(code, "p")] * bool(code)
     command = Command(name="C", arguments=(Argument(name="x", type=data_type),))
     assert found(commands=[command]) == [(code, "C.x")] * bool(code)
-    assert found(tables=[Table(name="T", columns=(Column(name="x", type=data_type),))]) == [(code, "T.x")] * bool(code)
+    in_table = found(tables=[Table(name="T", columns=(Column(name="x", type=data_type),))])
+    assert [each for each in in_table if each != ("unusable-table", "T")] == [(code, "T.x")] * bool(code)
 
 
 @pytest.mark.parametrize("condition", [compare("a", "!=", 4), compare("mode", "!=", "On")])

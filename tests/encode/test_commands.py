@@ -102,7 +102,7 @@ def test_values_as_people_and_python_give_them(commands):
         ("Power", {"mode": "RUN", "volts": "1e999", "flow": 0}, "too large"),
         ("Power", {"mode": "RUN", "volts": 0, "flow": 5.1}, "flow: .*allowed: 0 to 5"),
         ("Tune", {"gain": 501, "on": True, "ratio": 0}, "gain: 501 is out of range; allowed: -5 to 500"),
-        ("Tune", {"gain": 2.0, "on": True, "ratio": 0}, "not an integer; allowed: -5 to 500"),
+        ("Tune", {"gain": 2.0, "on": True, "ratio": 0}, "not an integer .*; allowed: -5 to 500"),
         ("Tune", {"gain": True, "on": True, "ratio": 0}, "not an integer"),
         ("Tune", {"gain": "010", "on": True, "ratio": 0}, "decimal or octal"),
         ("Tune", {"gain": 10**5000, "on": True, "ratio": 0}, "out of range"),

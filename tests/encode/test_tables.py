@@ -54,7 +54,7 @@ def tables(model):
     "text",
     [
         "4,7\n2024-02-29T12:00:00.0Z,0.5,Deck",
-        "\ufeff# note\r\n\r\n 0x4 , 0b111 \r\n2024-02-29 12:00,5e-1,2  \r\n",
+        "\ufeff#TODO! later\n#####,,\n# note\r\n\r\n 0x4 , 0b111 \r\n2024-02-29 12:00,5e-1,2  \r\n",
         '"# note",,\n"4","7",""\n,,\n"Feb 29, 2024 12:00 PM","0.5","DECK"',
         "sep=;\n4;7;\n29.02.2024 12:00:00;0,5;deck",
         "4\t7\n2/29/2024 12:00\t.5\tDeck",
@@ -86,7 +86,12 @@ def test_a_wrong_uptype_and_no_rows_are_findings(tables):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("\r\n", "it is empty"),
         ("# nothing", "header line is missing"),
+        ("4,7\n#REF!,1,OFF", "line 2, column 1: start: '#REF!' is not a time"),
+        ('4,7\n"#N/A",1,OFF', "line 2, column 1"),
+        ("4,7\n####,1,OFF", "line 2, column 1"),
+        ("4,7E+00", "no point or exponent"),
         ("4 7\n4,7", "line 1, column 2: the header has 2 values"),
         ("4,7\n\n2024-01-01,1", "line 3, column 3: a row has 3 values .*this line has 2"),
         ("4,7\n2024-01-01,1,OFF,9", "line 2, column 4"),
