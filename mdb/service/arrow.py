@@ -9,7 +9,7 @@ from mdb.decode.columns import TIMESTAMP, primitive
 from mdb.decode.results import Batch
 from mdb.packets import Integers
 from mdb.service.paging import MESSAGE_BYTES
-from mdb.service.plain import LONGEST_LIFETIME, sized
+from mdb.service.plain import LONGEST_LIFETIME, sized_head
 from mdb.timecodes.scales import SECOND, to_unix
 from mdb.v1 import values_pb2 as pb
 
@@ -31,8 +31,10 @@ def encode_tables(
         for name, expiries in _expiries(batch, rows, columns, receptions) if expires else ():
             table = table.append_column(f"{name}:expiry", expiries)
         for ipc in _serialized(table):
-            message = pb.ArrowTable(container=container).SerializeToString()
-            yield sized(pb.ValueBatch.TABLES_FIELD_NUMBER, message + sized(pb.ArrowTable.IPC_FIELD_NUMBER, ipc))
+            # Copying is most of what this costs, so the bytes are copied once.
+            head = pb.ArrowTable(container=container).SerializeToString()
+            head += sized_head(pb.ArrowTable.IPC_FIELD_NUMBER, len(ipc))
+            yield b"".join([sized_head(pb.ValueBatch.TABLES_FIELD_NUMBER, len(head) + len(ipc)), head, ipc])
 
 
 def _of_any(column: str, names: Collection[str]) -> bool:
@@ -56,7 +58,7 @@ def _expiries(batch: Batch, rows: Integers, columns: list[str], receptions: Inte
             yield name, primitive(TIMESTAMP, receptions + spans, spans >= 0)
 
 
-def _serialized(table: pa.Table) -> Iterator[bytes]:
+def _serialized(table: pa.Table) -> Iterator[pa.Buffer]:
     """In pieces that clients take with their default limit, however unevenly the bytes lie in the rows."""
     if len(table) > 1 and table.nbytes > 2 * MESSAGE_BYTES:
         yield from _serialized(table.slice(0, len(table) // 2))
@@ -65,4 +67,4 @@ def _serialized(table: pa.Table) -> Iterator[bytes]:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
-    yield sink.getvalue().to_pybytes()
+    yield sink.getvalue()

@@ -43,7 +43,7 @@ class Arrival(NamedTuple):
 
 def sized(number: int, content: bytes) -> bytes:
     """A field that holds text, bytes or a serialized message."""
-    return _sized_head(number, len(content)) + content
+    return sized_head(number, len(content)) + content
 
 
 def encode_readings(readings: Iterable[Reading]) -> Iterator[bytes]:
@@ -104,7 +104,7 @@ def number_heads(
     before_raw += _number_head(pb.ParameterValue.RAW_FIELD_NUMBER, raw)
     before_eng = _number_head(pb.ParameterValue.ENG_FIELD_NUMBER, eng)
     size = len(before_raw) + 8 + len(before_eng) + 8 + tail_size
-    return _sized_head(pb.ValueBatch.VALUES_FIELD_NUMBER, size) + before_raw, before_eng
+    return sized_head(pb.ValueBatch.VALUES_FIELD_NUMBER, size) + before_raw, before_eng
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -119,7 +119,7 @@ def _template(
 
 
 def _number_head(number: int, kind: type) -> bytes:
-    return _sized_head(number, 9) + bytes([_NUMBERS[kind][0] << 3 | _FIXED_64])
+    return sized_head(number, 9) + bytes([_NUMBERS[kind][0] << 3 | _FIXED_64])
 
 
 def _shared_fields(arrival: Arrival) -> bytes:
@@ -142,7 +142,7 @@ def time_field(number: int, time: int) -> bytes:
     return bytes((number << 3 | _SIZED, _TIME.size)) + content
 
 
-def _sized_head(number: int, size: int) -> bytes:
+def sized_head(number: int, size: int) -> bytes:
     head = bytearray([number << 3 | _SIZED])  # one byte holds field numbers up to 15
     while size > 0x7F:
         head.append(size & 0x7F | 0x80)
