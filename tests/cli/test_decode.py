@@ -3,6 +3,7 @@ import csv
 import json
 import os
 import pty
+import resource
 import struct
 import subprocess
 import sys
@@ -157,3 +158,14 @@ def test_a_terminal_shows_progress(examples, tmp_path):
                 shown += chunk
     os.close(ours)
     assert b"100%" in shown
+
+
+@pytest.mark.parametrize("format", ["jsonl", "csv", "parquet"])
+def test_a_disk_that_fills_gives_a_message_and_no_output(cli, run_mdb, examples, tmp_path, format):
+    words = ["decode", "-d", examples / "dictionary", examples / "pass.bin", "--format", format]
+    cli(*words, "-o", tmp_path / "whole")  # also fills the kernel's cache while there is room
+    done = run_mdb(
+        *words, "-o", tmp_path / "out", code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))
+    )
+    assert "out: cannot be written" in done.stderr.splitlines()[-1]
+    assert os.listdir(tmp_path) == ["whole"]
