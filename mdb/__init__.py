@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from mdb.ingest.stamps import Stamps as Stamps
     from mdb.loading import convert as convert
     from mdb.loading import load as load
+    from mdb.loading.saving import save as save
     from mdb.model.database import Database as Database
     from mdb.model.findings import Finding as Finding
     from mdb.model.findings import MdbError as MdbError
@@ -48,6 +49,7 @@ else:
         "mdb.ingest.config": ["load_config"],
         "mdb.ingest.stamps": ["Stamps"],
         "mdb.loading": ["convert", "load"],
+        "mdb.loading.saving": ["save"],
         "mdb.model.database": ["Database"],
         "mdb.model.findings": ["Finding", "MdbError", "Severity", "UnknownNameError"],
         "mdb.timecodes.scales": ["Instant"],

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Protocol
 
@@ -15,7 +15,7 @@ from mdb.model.findings import Finding
 class Written:
     """`content` is one file's bytes, or a folder's files by relative name."""
 
-    content: bytes | Mapping[str, bytes]
+    content: bytes | Mapping[str, bytes] = field(repr=False)
     findings: tuple[Finding, ...] = ()
 
 
