@@ -1,0 +1,1 @@
+"""Parameters over time, as a picture."""
