@@ -4,7 +4,11 @@ import dataclasses
 import enum
 from collections import defaultdict
 
+from mdb.model.containers import Anchor
+from mdb.model.expressions import Operation
 from mdb.model.items import Item
+from mdb.model.sizes import fixed_bits
+from mdb.model.traversal import nodes
 
 _PROSE = {"summary", "description", "annotations", "source", "findings", "origin", "reason"}
 _DEFINED_BY_OTHERS = {"systems", "parameter_types", "argument_types"}
@@ -43,6 +47,7 @@ class Mutator:
     def __init__(self, chance, model, donors=()):
         self.chance, self.model = chance, model
         self.places, self.values = defaultdict(list), defaultdict(list)
+        self.operations = set().union(*map(_operations, (model, *donors)))
         for each in (model, *donors):
             for kind, path, value in sites(each):
                 self.values[kind].append(value)
@@ -56,8 +61,23 @@ class Mutator:
             new = self._changed(old, self.chance.choice(self.values[kind]))
             if new != old or (isinstance(old, dict) and list(new) != list(old)):
                 model = put(self.model, path, new)
-                if _has_no_cycle(model.containers) and _has_no_cycle(model.commands):
+                if _has_no_cycle(model.containers) and _has_no_cycle(model.commands) and self._is_sound(model):
                     return model, f"{path}: {old!r:.200} -> {new!r:.200}"
+
+    def _is_sound(self, model):
+        """Whether it keeps the rules that the model states, as whatever a reader gives does."""
+        for record in (each for each in model.containers.values() if each.record):
+            names = [getattr(entry, "parameter", None) for entry in record.entries]
+            for entry, name in zip(record.entries, names, strict=True):
+                placed = entry.anchor is Anchor.START and isinstance(entry.offset, int) and entry.offset >= 0
+                if not (name and placed and not entry.repeat and fixed_bits(model.parameters[name].type)):
+                    return False
+            names += [derivation.parameter for derivation in record.derivations]
+            if len(set(names)) < len(names) or not set(record.history) <= set(names):
+                return False
+        if any(each.derivations or each.history for each in model.containers.values() if not each.record):
+            return False
+        return _operations(model) <= self.operations
 
     def _changed(self, old, donated):
         chance = self.chance
@@ -73,6 +93,11 @@ class Mutator:
             if isinstance(old, tuple) and len(old) > 1 and dataclasses.is_dataclass(old[0]):
                 return tuple(chance.sample(old, len(old) - chance.randint(0, 1)))
         return donated
+
+
+def _operations(model):
+    parts = tuple(item for items in (model.parameters, model.containers, model.algorithms) for item in items.values())
+    return {(operation.operator, len(operation.operands)) for operation in nodes(parts, Operation)}
 
 
 def _has_no_cycle(items):

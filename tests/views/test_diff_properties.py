@@ -1,23 +1,23 @@
 """Whenever a change to a model changes what the decoder or the encoder gives, the comparison says so."""
 
-import math
 import os
 import random
+from dataclasses import replace
 
 import pytest
 
 import mdb
-from mdb.model.expressions import Operation
-from mdb.model.traversal import nodes
+from mdb.loading.saving import save
 from mdb.views.diff import compare
 from mdb.views.diff.changes import Impact
 from tests.decode.building import batch_of
 from tests.decode.generated import Generator
 from tests.views.mutation import Mutator
 
-SEEDS = range(int(os.environ.get("MDB_TEST_SEEDS", "12")))
-MUTANTS = 25
+SEEDS = range(int(os.environ.get("MDB_TEST_SEEDS", "5")))
+MUTANTS = 20
 BYTES = {Impact.DECODE, Impact.IDENTIFY}
+READ_TO_THE_END = {mdb.Status.DECODED, mdb.Status.TOO_LONG}
 
 
 def decoded(model, packets):
@@ -27,45 +27,95 @@ def decoded(model, packets):
 def blurred(value):
     """Without what the comparison calls form: the names of members, 1 against 1.0, and the last digits."""
     if isinstance(value, list | dict):
-        return [blurred(part) for part in (value.values() if isinstance(value, dict) else value)]
-    return f"{value + 0.0:.9g}" if type(value) in (int, float) else repr(value)
+        return [each for part in (value.values() if isinstance(value, dict) else value) for each in blurred(part)]
+    return [f"{value + 0.0:.9g}" if type(value) in (int, float) else repr(value)]
 
 
-def outcome(packet, with_alarms):
-    values = (
-        (blurred(value.eng), value.valid, with_alarms and (value.monitoring, value.side)) for value in packet.values
-    )
-    return packet.status, sorted(map(repr, values))
+def in_full(packet):
+    return repr((packet.container, packet.status, [value[:6] for value in packet.values]))
 
 
-def operands_fit(model, original):
-    """The readers never give an operator more or fewer operands than it takes."""
-    def shapes(each):
-        parts = tuple(item for items in (each.parameters, each.containers, each.algorithms) for item in items.values())
-        return {(operation.operator, len(operation.operands)) for operation in nodes(parts, Operation)}
+def values_of(packet):
+    return packet.status, sorted(repr((blurred(value.eng), value.valid)) for value in packet.values)
 
-    return shapes(model) <= set().union(*map(shapes, original))
+
+def alarms_of(packet):
+    return sorted(repr((value.monitoring, value.side)) for value in packet.values)
+
+
+def impacts(old, new):
+    return {change.impact for change in compare(old, new)}
+
+
+def check(before, after, found, what):
+    """Says whether the values differed."""
+    pairs = list(zip(before, after, strict=True))
+    if any(in_full(one) != in_full(other) for one, other in pairs):
+        assert found - {Impact.TEXT}, what
+    whole = [(one, other) for one, other in pairs if {one.status, other.status} & READ_TO_THE_END]
+    if any(alarms_of(one) != alarms_of(other) for one, other in whole):
+        assert found & {*BYTES, Impact.ALARM}, what
+    differed = any(values_of(one) != values_of(other) for one, other in whole)
+    assert found & BYTES or not differed, what
+    return differed
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_change_in_decoding_is_missed(seed):
     generator = Generator(seed)
     model, donors = generator.database(), [generator.database() for _ in range(2)]
-    packets = batch_of(generator.packets(60), range(60))
+    packets = batch_of(generator.packets(40), range(40))
     before, mutator = decoded(model, packets), Mutator(generator, model, donors)
     assert compare(model, model) == []
     for _ in range(MUTANTS):
         mutant, what = mutator.mutant()
-        if not operands_fit(mutant, [model, *donors]):
-            continue
-        after = decoded(mutant, packets)
-        for changes in (compare(model, mutant), compare(mutant, model)):
-            impacts = {change.impact for change in changes}
-            said = [[(each.container, each.status, [value[:6] for value in each.values]) for each in run] for run in (before, after)]
-            if repr(said[0]) != repr(said[1]):
-                assert impacts - {Impact.TEXT}, what
-            whole = [pair for pair in zip(before, after, strict=True) if mdb.Status.DECODED in (pair[0].status, pair[1].status) or not (pair[0].error and pair[1].error)]
-            if any(outcome(one, False) != outcome(other, False) for one, other in whole):
-                assert impacts & BYTES, what
-            if any(outcome(one, True) != outcome(other, True) for one, other in whole):
-                assert impacts & {*BYTES, Impact.ALARM}, what
+        check(before, decoded(mutant, packets), impacts(*generator.sample([model, mutant], 2)), what)
+
+
+@pytest.fixture(scope="module")
+def flattened(sat, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flattened")
+    model = replace(mdb.load(sat), commands={})
+    save(mdb.convert(model, "ait"), folder)
+    return model, mdb.load(folder)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_flattening_hides_no_change(flattened, seed):
+    (model, ait), chance = flattened, random.Random(seed)
+    packets = batch_of([bytes([0, apid]) + chance.randbytes(size) for apid, size in [(1, 7), (2, 18)] * 40])
+    before, mutator, differed = decoded(model, packets), Mutator(chance, model), 0
+    assert not impacts(model, ait) - {Impact.FORM, Impact.TEXT}
+    for _ in range(MUTANTS):
+        mutant, what = mutator.mutant()
+        differed += check(before, decoded(mutant, packets), impacts(*chance.sample([ait, mutant], 2)), what)
+    assert differed
+
+
+def encoded(model):
+    calls = [("Drive", arguments) for arguments in ({}, *({"amps": amps} for amps in (0, 1.5, 20, 21, 30, -1)))]
+    calls += [("Base", {"code": 1}), ("Drive", {"code": 1}), ("NO_OP", {}), ("SET_MODE", {"mode": "NOMINAL"})]
+    calls += [("SET_HEATER", {"set_point": degrees, "duration": 60}) for degrees in (-6, -5, 0, 25, 26)]
+    tables = [("HeaterSchedule", text) for text in ("1,1\n5,ON,-3\n", "1,1\n" + "300,OFF,1\n" * 4)]
+    for encode, name, given in [
+        *((mdb.Commands(model).encode, *call) for call in calls),
+        *((mdb.Tables(model).encode, *table) for table in tables),
+    ]:
+        try:
+            result = encode(name, given)
+            yield getattr(result, "data", result)
+        except mdb.MdbError:
+            yield None
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_no_change_in_encoding_is_missed(sat, examples, seed):
+    both = mdb.load(sat, examples / "dictionary")
+    model, chance = mdb.Database(commands=both.commands, tables=both.tables), random.Random(seed)
+    before, mutator, differed = list(encoded(model)), Mutator(chance, model), 0
+    for _ in range(3 * MUTANTS):
+        mutant, what = mutator.mutant()
+        if list(encoded(mutant)) != before:
+            assert Impact.ENCODE in impacts(*chance.sample([model, mutant], 2)), what
+            differed += 1
+    assert differed

@@ -42,7 +42,11 @@ def diff(
     new: Annotated[list[str] | None, typer.Option(metavar="PATH", help="In place of NEW, likewise.")] = None,
     fail_on: Annotated[
         list[FailOn] | None,
-        typer.Option(help="Exit with 3 on a change of this kind. Repeats. Default: decode, identify and encode."),
+        typer.Option(
+            metavar="KIND",
+            help="Exit with 3 on a change of this kind, or on 'any' or 'none'. Repeats. "
+            "Default: decode, identify and encode.",
+        ),
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Each change on its own, and in full.")] = False,
     format: ReportFormatOption = ReportFormat.TEXT,

@@ -228,6 +228,7 @@ def _own_facts(packet: Packet, scope: Scope) -> list[Fact]:
     size = container.size if packet.is_part else None
     rates = (f"{wording.literal_text(each.min_rate)} a second" for each in holders if each.min_rate)
     return [
+        Fact("flattened", Impact.FORM, "yes" if packet.is_flat else "no"),
         Fact("abstract", Impact.IDENTIFY, "yes" if container.abstract else "no"),
         Fact(
             "declared size",
@@ -243,7 +244,9 @@ def _own_facts(packet: Packet, scope: Scope) -> list[Fact]:
 def _structure(packet: Packet) -> list[Fact]:
     """With other bases, a packet that is not identified stops elsewhere."""
     parts = [
-        each.short_name for each in (*packet.lineage[:-1], *packet.layout.opened.values()) if each is not packet.subject
+        each.short_name + " (flat)" * getattr(each, "record", False)
+        for each in (*packet.lineage[:-1], *packet.layout.opened.values())
+        if each is not packet.subject
     ]
     levels = [wording.condition_text(packet.container.restriction)]
     return [
