@@ -94,7 +94,7 @@ def _spell_operation(operator: x.Operator, operands: tuple[x.Expression, ...], t
 
     rest = ", ".join(text for text, _ in spelled[1:])
     if binding := _BINDING.get(operator):
-        first = tight(0, binding + (binding == _COMPARISON))
+        first = tight(0, binding + (binding <= _COMPARISON))
         return f" {operator} ".join([first, *(tight(index, binding + 1) for index in range(1, len(spelled)))]), binding
     match operator:
         case x.Operator.POWER:

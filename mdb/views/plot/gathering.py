@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from mdb.decode.results import Batch
 from mdb.model.alarms import Level
 from mdb.model.database import Database
-from mdb.model.expressions import Path
 from mdb.model.findings import MdbError
 from mdb.model.names import path_text
 from mdb.model.types import AbsoluteTimeType, ArrayType, BooleanType, type_at
@@ -56,25 +55,42 @@ def axis_for(database: Database, panels: Sequence[Panel], clock: str | None, tim
 
 
 def gather(batch: Batch, database: Database, panels: Sequence[Panel], axis: Axis) -> None:
+    tables = [
+        (table, table["packet"].to_numpy() - batch.first, *_places(table, database, axis))
+        for table in batch.tables.values()
+        if any(table.schema.get_field_index(panel.parameter) >= 0 for panel in panels)
+    ]
+    # A packet that matches several containers is in the table of each, with the values of their bases.
+    overlap = sum(len(table) for table in batch.tables.values()) > len(batch)
     for panel in panels:
-        taken = np.zeros(len(batch), np.bool_)  # a packet that matches several containers is in the table of each
-        for table in batch.tables.values():
-            if table.schema.get_field_index(panel.parameter) >= 0:
-                rows = table["packet"].to_numpy() - batch.first
-                places, timed = _places(table, database, axis)
-                wanted = ~taken[rows]
-                taken[rows] = True
-                if axis.start is not None:
-                    wanted &= timed & (places >= axis.start)
-                if axis.stop is not None:
-                    wanted &= timed & (places < axis.stop)
-                for path in panel.lines:
-                    _add_line(panel, path, _Columns(table, database, (panel.parameter, path)), places, timed, wanted)
+        for path, line in panel.lines.items():
+            seen = np.empty(0, np.complex128)
+            for table, packets, places, timed in tables:
+                rows, points, usable = _points(_Columns(table, database, (panel.parameter, path)), panel, places)
+                wanted = (_within(places, axis) | ~timed)[rows]
+                if overlap:
+                    keys = packets[rows] + 1j * np.where(usable, points["y"], 0)
+                    wanted &= ~np.isin(keys, seen)
+                    seen = np.concatenate([seen, keys])
+                good = wanted & usable & timed[rows]
+                line.add(points[good], panel.has_states)
+                panel.plotted += int(good.sum())
+                panel.left_out += int(wanted.sum() - good.sum())
 
 
-def _add_line(panel: Panel, path: Path, columns: "_Columns", places: Places, timed: Mask, wanted: Mask) -> None:
+def _within(places: Places, axis: Axis) -> Mask:
+    within = np.ones(len(places), np.bool_)
+    if axis.start is not None:
+        within &= places >= axis.start
+    if axis.stop is not None:
+        within &= places < axis.stop
+    return within
+
+
+def _points(columns: "_Columns", panel: Panel, places: Places) -> tuple[Integers, NDArray[np.void], Mask]:
+    """For each value that a packet has: its row, its point, and whether it is valid and finite."""
     if (found := columns.values("")) is None:
-        return
+        return np.empty(0, np.int64), np.empty(0, POINT), np.empty(0, np.bool_)
     rows, values = found
     points = np.zeros(len(rows), POINT)
     points["x"], points["y"] = places[rows], _numbers(values, panel)
@@ -82,11 +98,9 @@ def _add_line(panel: Panel, path: Path, columns: "_Columns", places: Places, tim
         numbers = np.array([Level[name] for name in levels[1].dictionary.to_pylist()], np.int8)
         points["level"] = numbers[levels[1].indices.fill_null(0).to_numpy()]
     raw = columns.values(":raw")
-    present = wanted[rows] & (_known(values) if raw is None else _known(values) | _known(raw[1]))
-    good = present & timed[rows] & columns.valid() & (np.abs(points["y"]) < _LARGEST)
-    panel.lines[path].add(points[good], panel.has_states)
-    panel.plotted += int(good.sum())
-    panel.left_out += int(present.sum() - good.sum())
+    present = _known(values) if raw is None else _known(values) | _known(raw[1])
+    usable = columns.valid() & (np.abs(points["y"]) < _LARGEST)
+    return rows[present], points[present], usable[present]
 
 
 def _known(values: pa.Array) -> Mask:

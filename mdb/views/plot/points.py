@@ -19,7 +19,6 @@ class Points:
     def __init__(self) -> None:
         self._parts: list[NDArray[np.void]] = [np.empty(0, POINT)]
         self._count = 0
-        self.thinned = False
 
     def add(self, points: NDArray[np.void], states: bool) -> None:
         self._parts.append(points)
@@ -49,4 +48,4 @@ class Points:
             rows = np.flatnonzero(values == best[groups])
             kept.append(rows[np.unique(groups[rows], return_index=True)[1]])
         self._parts = [points[np.unique(np.concatenate(kept))]]
-        self._count, self.thinned = len(self._parts[0]), True
+        self._count = len(self._parts[0])
