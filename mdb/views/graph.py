@@ -158,8 +158,10 @@ def _mermaid_text(label: str) -> str:
 
         return "".join(each if is_safe(index) else f"#{ord(each)};" for index, each in enumerate(line))
 
+    # It looks for $$mathematics$$ and fa:icons after it has read the entities, so a zero-width space splits those.
+    lines = (line.replace("$$", "$\u200b$\u200b").replace(":fa-", ":\u200bfa-") for line in _lines(label))
     # Its lexer takes any line with "direction TB" in it for a statement.
-    return "<br>".join(map(escape, _lines(label))).replace("direction ", "direction#32;") or "#32;"
+    return "<br>".join(map(escape, lines)).replace("direction ", "direction#32;") or "#32;"
 
 
 def as_mermaid(drawing: Drawing) -> str:

@@ -133,6 +133,7 @@ class _Walk:
         self._layout = Layout()
         self._origin = self._cursor = self._furthest = Place()
         self._inside: list[str] = []
+        self._sizes: dict[tuple[int, DataType | None], int | None] = {}
 
     def through(self, holders: Sequence[Holder]) -> Layout:
         for holder in holders:
@@ -196,10 +197,14 @@ class _Walk:
             self._add(replace(slot, bits=size and max(count * (size + gap) - gap, 0), repeat=repeat))
 
     def _size_of(self, slot: Slot) -> int | None:
-        trial = _Walk(self._layouts, self._arguments, unroll=False)
-        trial._inside = self._inside
-        trial._content(slot)
-        return None if trial._cursor.after else trial._cursor.bits
+        """Of one repeat. It is remembered, or repeats within repeats would take time without end."""
+        key = id(slot.content), slot.type
+        if key not in self._sizes:
+            trial = _Walk(self._layouts, self._arguments, unroll=False)
+            trial._inside, trial._sizes = self._inside, self._sizes
+            trial._content(slot)
+            self._sizes[key] = None if trial._cursor.after else trial._cursor.bits
+        return self._sizes[key]
 
     def _describe(self, entry: Entry | CommandEntry, holder: Holder) -> Slot:
         match entry:

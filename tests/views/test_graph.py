@@ -8,7 +8,7 @@ import pytest
 from lxml import etree
 
 from mdb.output.text import printable
-from tests.views.samples import HOSTILE
+from tests.views.samples import HOSTILE, write_sat
 
 HOSTILE_NAME = printable(HOSTILE.replace("/", ""))
 
@@ -49,6 +49,13 @@ def test_text_stays_text_in_mermaid(cli, hostile, tmp_path):
     assert (lines[0], lines[-1]) == ("flowchart LR", '  n0 -->|"apid == 2"| n2')
     label = re.fullmatch(r'  n1\("((?:[\w =,]|#\d+;|(?<=\w)\.(?=\w)|<br>)*)"\)', lines[3])[1]
     assert html.unescape(label.replace("<br>", " ").replace("#", "&#")) == HOSTILE_NAME
+
+
+def test_mermaid_finds_no_mathematics_or_icon(cli, tmp_path):
+    shown = cli("graph", "-d", write_sat(tmp_path / "s.xml", ('"Power"', '"$$x$$ fa:fa-user"')), "--format", "mermaid")
+    text = html.unescape(shown.stdout.replace("#", "&#"))
+    assert not re.search(r"\$\$|:fa-", text)
+    assert "$$x$$ fa:fa-user" in text.replace("\u200b", "")
 
 
 def test_refusals(cli, sat, examples):

@@ -7,6 +7,7 @@ import pytest
 
 import mdb
 from mdb.model.alarms import Alarm, ContextAlarm, Interval, Level, RangeRule, ValueRule
+from mdb.model.containers import ContainerEntry, Repeat
 from mdb.model.encodings import ByteOrder, IntegerEncoding
 from mdb.model.expressions import Literal, Operation, Operator, ThisValue
 from mdb.model.types import IntegerType
@@ -52,6 +53,14 @@ def test_a_command_is_laid_out_as_it_is_encoded(sat):
     layout = Layouts(model).of_command(model.commands["/Sat/Drive"])
     fields = {slot.name: number >> 24 - slot.place.bits - slot.bits & 2**slot.bits - 1 for slot in layout.slots}
     assert (fields, layout.end.bits) == ({"sync": 0xA, "code": 7, "amps": 150}, 24)
+
+
+def test_repeats_within_repeats_are_measured_once():
+    def twice(level):
+        return [ContainerEntry(container=f"/T/C{level}", repeat=Repeat(2)) for _ in range(2)]
+
+    model = database({"x": byte()}, container("C0", "x"), *(container(f"C{n + 1}", *twice(n)) for n in range(40)))
+    assert Layouts(model).of_container("/T/C40").end.bits == 8 * 4**40
 
 
 def test_an_equation_reads_in_python_as_its_tree():

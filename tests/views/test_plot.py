@@ -10,7 +10,7 @@ from mdb.views.plot.gathering import Axis, gather
 from mdb.views.plot.panels import choose_panels
 from mdb.views.plot.points import POINT, Points
 from tests.decode.building import batch_of
-from tests.decode.generated import Generator
+from tests.decode.generated import FIELDS, Generator
 from tests.views.samples import power
 
 
@@ -72,7 +72,8 @@ def test_any_shape_of_parameter_gives_the_decoders_numbers():
         generator = Generator(seed)
         model = generator.database()
         batch = mdb.Decoder(model).decode_batch(batch_of(generator.packets(30)))
-        for name in batch.counts:
+        # The generator may give these a formula whose result is not of their type, which no reader does.
+        for name in batch.counts.keys() - {f"/T/{field}" for field in FIELDS}:
             try:
                 panels = choose_panels(model, [name])
             except mdb.MdbError:

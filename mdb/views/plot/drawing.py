@@ -40,7 +40,7 @@ _STYLE: Any = {
     "axes.edgecolor": "#a5b0c0",
     "axes.grid": True,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 8),
+    "axes.formatter.limits": (-5, 11),
     "grid.color": "#626e80",
     "grid.alpha": 0.15,
     "legend.frameon": False,

@@ -48,7 +48,7 @@ def describe(database: Database, title: str | None) -> Json:
     }
     tops = [system for system in database.systems.values() if not system.system]
     return {
-        "title": title or ", ".join(system.short_name for system in tops) or "Mission database",
+        "title": title or (tops[0].short_name if len(tops) == 1 else "Mission database"),
         "description": "\n\n".join(filter(None, (text for top in tops for text in (top.summary, top.description)))),
         "hash": content_hash(database),
         "root": default_root(database) if database.containers else None,

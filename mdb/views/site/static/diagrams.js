@@ -84,8 +84,8 @@ function tree(kind, roots, childrenOf, current) {
     const parts = children.length === 0 && item.parts?.length === 1 && !current &&
       el("small", null, "holds ", link("container", item.parts[0]));
     const node = el(`div.node${item.abstract ? ".abstract" : ""}${item === current ? ".current" : ""}`, null,
-      link(kind, item.name), item.when && el("code", { title: item.when }, item.when), parts);
-    return el("li", null, node, toggle, toggle && list);
+      link(kind, item.name));
+    return el("li", null, el("div.branch", null, node, toggle, code(item.when), parts), toggle && list);
   }
   return el("figure.tree", null, el("ul", null, roots.map(branch)));
 }

@@ -16,6 +16,7 @@ const HOLDERS = groupBy(DATA.items.container, (item) => fieldsOf(item).map((fiel
 const READERS = groupBy(DATA.items.parameter, (item) => item.reads ?? []);
 const FINDINGS = groupBy(DATA.findings, (finding) => [finding[2]]);
 const NESTED = new Set([...DATA.items.container, ...DATA.items.command].map((item) => systemOf(item.name))).size > 1;
+const ONE_TOP = new Set(Object.values(DATA.items).flat().map((item) => item.name.split("/")[1])).size === 1;
 
 const typeOf = (item) => DATA.types[item.type] ?? {};
 const inheritors = (kind, item) => INHERITORS.get(kind).get(item.name) ?? [];
@@ -35,12 +36,12 @@ function links(kind, names) {
 }
 
 function nameCell(kind, item) {
-  const system = (NESTED || kind === "parameter") && systemOf(item.name).split("/").slice(2).join("/");
+  const system = (NESTED || kind === "parameter") && systemOf(item.name).split("/").slice(ONE_TOP ? 2 : 1).join("/");
   return [system && el("span.dim.name", null, `${system}/`), link(kind, item.name), item.abstract && el("span.tag", null, "abstract")];
 }
 
 // A packet that only one container holds, as each AIT packet is, is chosen when that one is.
-function chosenWhen(item) {
+function restrictionOf(item) {
   const wholes = WHOLES.get(item.name) ?? [];
   return item.when ?? (wholes.length === 1 && wholes[0].parts.length === 1 ? wholes[0].when : undefined);
 }
@@ -52,7 +53,7 @@ function traits(type) {
 
 function listing(kind, items) {
   const columns = {
-    container: [["Chosen when", "Size"], (item) => [code(chosenWhen(item)), item.layouts[0].size ?? "variable"]],
+    container: [["Restriction", "Size"], (item) => [code(restrictionOf(item)), item.layouts[0].size ?? "variable"]],
     parameter: [["Type", "Units"], (item) => [[typeOf(item).kind, traits(typeOf(item))], typeOf(item).units]],
     command: [["Arguments"], (item) => [code(namesOf(item.arguments).join(", "))]],
     event: [["Code", "Message"], (item) => [0, 1].map((index) => item.facts[index]?.[1])],
@@ -170,7 +171,7 @@ function layoutBody(item, kind) {
   return [
     itemFacts(item,
       ["Size", kind !== "table" && (item.layouts[0].size ?? "variable")],
-      ["Chosen when", packet && code(chosenWhen(item))],
+      ["Restriction", packet && !item.base && code(restrictionOf(item))],
       ["Part of", packet && links(kind, namesOf(WHOLES.get(item.name)))],
       ["Holds", links(kind, item.parts ?? [])]),
     related && section("Inheritance", tree(kind, [lineage[0]], below, item)),
