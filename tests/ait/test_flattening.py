@@ -322,3 +322,12 @@ def test_strict_refuses_and_writes_nothing(cli, tmp_path):
     assert not (tmp_path / "out").exists()
     cli("convert", "-d", source, "--to", "ait", "-o", tmp_path / "out")
     cli("validate", "-d", tmp_path / "out", "--strict")
+
+
+def test_descriptions_lose_the_layout_of_their_xml():
+    text = xtce({"v": number()}).origin.files["s.xml"].decode()
+    long = "<LongDescription>Bus\n        voltage\n\n   - !Packet</LongDescription>"
+    text = text.replace('name="S">', f'name="S">{long}').replace('"t0"/>', f'"t0">{long}</Parameter>')
+    written, again = converted(load(files={"s.xml": text}))
+    assert written.content["tlm.yaml"].startswith(b"# /S: Bus voltage\n# - !Packet\n")
+    assert again.parameters["/AIT/P/v"].description == "Bus voltage\n- !Packet"

@@ -5,6 +5,7 @@ terms, and `packets` writes them. What came from AIT passes through unchanged, s
 """
 
 import sys
+from dataclasses import replace
 
 from mdb.formats import Written
 from mdb.limits import MAX_EXPRESSION_DEPTH
@@ -19,7 +20,7 @@ from mdb_ait.writer.document import Tagged, yaml_file
 from mdb_ait.writer.fields import Codes
 from mdb_ait.writer.limits import Limits, limit_yaml
 from mdb_ait.writer.losses import Losses
-from mdb_ait.writer.names import note
+from mdb_ait.writer.names import note, prose
 from mdb_ait.writer.packets import make_fields, name_fields, packet_yaml, referenced, speller_for
 from mdb_ait.writer.tables import events_yaml, tables_yaml
 from mdb_ait.writer.telemetry import Planner, Telemetry
@@ -55,8 +56,17 @@ def write_database(database: Database, version: str | None) -> Written:
         "evr.yaml": events,
         "table.yaml": tables_yaml(database, codes, losses),
     }
-    files = {name: yaml_file(_COMMENTS[name], items) for name, items in definitions.items() if items or name in _ALWAYS}
+    comments = _COMMENTS | {"tlm.yaml": "\n".join([*_about_systems(database, losses), _COMMENTS["tlm.yaml"]])}
+    files = {name: yaml_file(comments[name], items) for name, items in definitions.items() if items or name in _ALWAYS}
     return Written({"config.yaml": config_file(files, telemetry, functions), **files}, tuple(losses.findings))
+
+
+def _about_systems(database: Database, losses: Losses) -> list[str]:
+    """AIT has no space systems, so their descriptions become comments. A file's own header is of no use here."""
+    for system in database.systems.values():
+        losses.details(replace(system, annotations=tuple(each for each in system.annotations if each.key != "Header")))
+    described = ((system.name, prose(system, as_written=False)) for system in database.systems.values())
+    return [f"{name}: {text}" for name, text in described if text]
 
 
 def _telemetry_yaml(

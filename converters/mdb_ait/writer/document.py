@@ -33,7 +33,8 @@ class Hex:
 
 def yaml_file(comment: str, content: Sequence[Tagged] | Mapping[str, Any]) -> bytes:
     """Lists are blocks, and tuples stand on one line."""
-    heading = "".join(f"# {line}\n" for line in comment.splitlines())
+    shown = "".join(each if each.isprintable() or each == "\n" else " " for each in comment)
+    heading = "".join(f"# {line}\n" for paragraph in shown.split("\n") for line in textwrap.wrap(paragraph, _WIDTH))
     parts = [_block(content, "")] if isinstance(content, Mapping) else [_block([each], "") for each in content]
     body = "\n\n".join("\n".join(lines) for lines in parts) or "[]"
     return f"{heading}\n{body}\n".encode()

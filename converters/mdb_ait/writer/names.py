@@ -53,17 +53,17 @@ def flat_names(items: Iterable[Item], losses: Losses, keep_dots: Iterable[str] =
     return names
 
 
-def prose(*items: Item) -> str:
-    """The description of the first item that has one. One that follows a summary loses XML's indentation."""
+def prose(*items: Item, as_written: bool = True) -> str:
+    """The summary and description of the first item that has either. XTCE's lose the indentation of their XML."""
     for item in items:
         if item.summary or item.description:
             parts = dict.fromkeys(filter(None, (item.summary.strip(), item.description.strip())))
-            return "\n\n".join(map(_reflowed, parts)) if item.summary else item.description.strip()
+            return "\n".join(parts if as_written and not item.summary else map(_reflowed, parts))
     return ""
 
 
 def _reflowed(text: str) -> str:
-    return "\n\n".join(" ".join(paragraph.split()) for paragraph in re.split(r"\n\s*\n", text))
+    return "\n".join(" ".join(paragraph.split()) for paragraph in re.split(r"\n\s*\n", text))
 
 
 def units_text(units: Iterable[Unit]) -> str:

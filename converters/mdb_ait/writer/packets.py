@@ -173,7 +173,7 @@ def _common(made: Field, packet: Packet, losses: Losses) -> dict[str, Any]:
     return {
         "name": name,
         "title": note(item, "title"),
-        "desc": " ".join(filter(None, (prose(*described), made.remark))),
+        "desc": " ".join(filter(None, (prose(*described, as_written=bool(slot.record)), made.remark))),
         "aliases": aliases,
     }
 

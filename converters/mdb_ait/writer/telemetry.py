@@ -90,7 +90,8 @@ class Planner:
             each = self._database.containers[part]
             self._losses.details(each, each.aliases and "its aliases", each.min_rate and "its rate")
         about = f"Any packet that inherits from {container.short_name}: each field's `when` tells whether it is there."
-        packet = Packet(name, container, layout.slots, about if branches else prose(container), bool(branches))
+        about = about if branches else prose(container, as_written=container.record)
+        packet = Packet(name, container, layout.slots, about, bool(branches))
         self._telemetry.packets.append(packet)
         return packet
 
