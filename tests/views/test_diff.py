@@ -59,6 +59,10 @@ def test_flattening_real_xtce_changes_no_value(cli, shared, tmp_path, name):
         ([(APID_IS_ONE, APID_IS_ONE.replace("1", "3"))], {("identify", None, "chosen when")}),
         ([('argumentValue="7"', 'argumentValue="8"')], {("encode", None, "assignments")}),
         ([('initialValue="2"', 'initialValue="3"')], {("encode", "amps", "default")}),
+        (
+            [('Argument name="amps"', 'Argument name="current"'), ('argumentRef="amps"', 'argumentRef="current"')],
+            {("encode", "current", "name")},
+        ),
         ([('binaryValue="0A"', 'binaryValue="FA"')], set()),
         (
             [

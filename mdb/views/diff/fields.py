@@ -189,7 +189,8 @@ class FieldComparison:
                 yield Change(Impact.FORM, "name", old.name, new.name)
         elif (names := (_own_name(old, self.old.side), _own_name(new, self.new.side)))[0] != names[1]:
             shown = (old.name, new.name) if old.name != new.name else (one.name, other.name)
-            yield Change(self._impact if self._is_other_value(one, other) else Impact.FORM, "name", *shown)
+            matters = isinstance(other, Argument) or self._is_other_value(one, other)  # callers give arguments by name
+            yield Change(self._impact if matters else Impact.FORM, "name", *shown)
         yield from differences(self._descriptive(old, one), self._descriptive(new, other))
 
     def _is_other_value(self, old: Item, new: Item) -> bool:
