@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -93,14 +93,15 @@ class Layouts:
     def __init__(self, database: Database) -> None:
         self.database, self.children = database, database.children()
 
-    def of_container(self, name: str, unroll: bool = False) -> Layout:
-        return _Walk(self, {}, unroll).through(self.database.lineage(name))
+    def of_container(self, name: str, unroll: bool = False, case: Mapping[Condition, bool] | None = None) -> Layout:
+        """`case` says of some conditions whether they hold."""
+        return _Walk(self, {}, unroll, case or {}).through(self.database.lineage(name))
 
-    def of_command(self, command: Command, unroll: bool = False) -> Layout:
-        return _Walk(self, arguments_of(self.database, command), unroll).through(self.holders_of(command))
+    def of_command(self, command: Command) -> Layout:
+        return _Walk(self, arguments_of(self.database, command), False, {}).through(self.holders_of(command))
 
     def of_columns(self, columns: Iterable[Column]) -> Layout:
-        walk = _Walk(self, {}, unroll=False)
+        walk = _Walk(self, {}, False, {})
         for column in columns:
             walk.value(Slot(column.name, column, None, None, None, column.type))
         return walk.through([])
@@ -128,8 +129,10 @@ def command_lineage(database: Database, command: Command) -> list[Command]:
 
 
 class _Walk:
-    def __init__(self, layouts: Layouts, arguments: dict[str, Argument], unroll: bool) -> None:
-        self._layouts, self._arguments, self._unroll = layouts, arguments, unroll
+    def __init__(
+        self, layouts: Layouts, arguments: dict[str, Argument], unroll: bool, case: Mapping[Condition, bool]
+    ) -> None:
+        self._layouts, self._arguments, self._unroll, self._case = layouts, arguments, unroll, case
         self._layout = Layout()
         self._origin = self._cursor = self._furthest = Place()
         self._inside: list[str] = []
@@ -153,18 +156,26 @@ class _Walk:
     def _entries(self, holder: Holder, conditions: tuple[Condition, ...]) -> None:
         record = isinstance(holder, Container) and holder.record
         for entry in holder.entries:
-            count = len(self._layout.slots)
+            count, own = len(self._layout.slots), self._undecided(entry.condition)
+            if own is None:
+                continue
             self._seek(entry, holder)
-            self._repeated(entry, holder, conditions + ((entry.condition,) if entry.condition else ()))
-            if entry.condition and not record and len(self._layout.slots) > count:
+            self._repeated(entry, holder, conditions + own)
+            if own and not record and len(self._layout.slots) > count:
                 self._move(Place(0, self._layout.slots[-1]))
         if isinstance(holder, Container) and record:
             self._cursor = self._furthest
             for derivation in holder.derivations:
                 parameter = self._layouts.database.parameters[derivation.parameter]
-                own = conditions + ((derivation.condition,) if derivation.condition else ())
-                slot = Slot(parameter.short_name, parameter, holder, None, None, parameter.type, conditions=own)
-                self._layout.slots.append(replace(slot, derivation=derivation))
+                slot = Slot(parameter.short_name, parameter, holder, None, None, parameter.type, derivation=derivation)
+                if (own := self._undecided(derivation.condition)) is not None:
+                    self._layout.slots.append(replace(slot, conditions=conditions + own))
+
+    def _undecided(self, condition: Condition | None) -> tuple[Condition, ...] | None:
+        """None if it is known not to hold."""
+        if condition is None:
+            return ()
+        return {None: (condition,), True: (), False: None}[self._case.get(condition) if self._case else None]
 
     def _seek(self, entry: Entry | CommandEntry, holder: Holder) -> None:
         start = self._cursor if entry.anchor is Anchor.PREVIOUS else self._origin
@@ -200,7 +211,7 @@ class _Walk:
         """Of one repeat. It is remembered, or repeats within repeats would take time without end."""
         key = id(slot.content), slot.type
         if key not in self._sizes:
-            trial = _Walk(self._layouts, self._arguments, unroll=False)
+            trial = _Walk(self._layouts, self._arguments, False, self._case)
             trial._inside, trial._sizes = self._inside, self._sizes
             trial._content(slot)
             self._sizes[key] = None if trial._cursor.after else trial._cursor.bits

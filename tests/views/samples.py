@@ -78,6 +78,14 @@ SAT = """<SpaceSystem xmlns="http://www.omg.org/spec/XTCE/20180204" name="Sat"><
 </MetaCommandSet></CommandMetaData></SpaceSystem>"""
 
 
+# With this edit, `heat` lies in one of two places.
+OPTIONAL_SPARE = (
+    '<ParameterRefEntry parameterRef="heat"/>',
+    '<ParameterRefEntry parameterRef="spare"><IncludeCondition><Comparison parameterRef="armed" value="True"/>'
+    '</IncludeCondition></ParameterRefEntry><ParameterRefEntry parameterRef="heat"/>',
+)
+
+
 def write_sat(path, *edits):
     """`edits` are pairs of a text and what replaces it."""
     text = SAT

@@ -13,6 +13,7 @@ from mdb.views.diff.changes import Impact
 from tests.decode.building import batch_of
 from tests.decode.generated import Generator
 from tests.views.mutation import Mutator
+from tests.views.samples import OPTIONAL_SPARE, write_sat
 
 SEEDS = range(int(os.environ.get("MDB_TEST_SEEDS", "5")))
 MUTANTS = 20
@@ -73,9 +74,9 @@ def test_no_change_in_decoding_is_missed(seed):
 
 
 @pytest.fixture(scope="module")
-def flattened(sat, tmp_path_factory):
+def flattened(tmp_path_factory):
     folder = tmp_path_factory.mktemp("flattened")
-    model = replace(mdb.load(sat), commands={})
+    model = replace(mdb.load(write_sat(tmp_path_factory.mktemp("xtce") / "sat.xml", OPTIONAL_SPARE)), commands={})
     save(mdb.convert(model, "ait"), folder)
     return model, mdb.load(folder)
 
@@ -83,7 +84,7 @@ def flattened(sat, tmp_path_factory):
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_flattening_hides_no_change(flattened, seed):
     (model, ait), chance = flattened, random.Random(seed)
-    packets = batch_of([bytes([0, apid]) + chance.randbytes(size) for apid, size in [(1, 7), (2, 18)] * 40])
+    packets = batch_of([bytes([0, apid]) + chance.randbytes(size) for apid, size in [(1, 8), (2, 18)] * 40])
     before, mutator, differed = decoded(model, packets), Mutator(chance, model), 0
     assert not impacts(model, ait) - {Impact.FORM, Impact.TEXT}
     for _ in range(MUTANTS):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from mdb.checks.domains import Domain, integers_outside, intersect, raw_bounds, unite
 from mdb.checks.regions import Region, meet
-from mdb.model.conditions import AllOf
+from mdb.model.conditions import AllOf, Condition
 from mdb.model.containers import Container, ContainerEntry
 from mdb.model.encodings import IntegerEncoding
 from mdb.model.expressions import History, ParameterRef
@@ -35,8 +35,8 @@ class Packet:
         self.subject = next(iter(layout.opened.values())) if wraps else container
         self.is_part = False  # some packet holds it, or one of its family, as a sub-container
 
-    def fields(self, unroll: bool) -> Fields:
-        layout = self.side.layouts.of_container(self.container.name, unroll) if unroll else self.layout
+    def fields(self, unroll: bool, case: dict[Condition, bool] | None = None) -> Fields:
+        layout = self.side.layouts.of_container(self.container.name, unroll, case) if unroll else self.layout
         return Fields(self.side, layout, layout.starts[self.container.name] * (self.subject is not self.container))
 
     def name(self, systems: int) -> Hashable:
@@ -212,8 +212,24 @@ def _compare(old: Packet, new: Packet) -> Iterator[Change]:
                 else (old.container.name, new.container.name)
             ),
         )
-    yield from differences(*comparison.size_facts())
-    yield from comparison.changes()
+    if flattened and (cases := _cases(comparison)):
+        each_case = (
+            FieldComparison(old.fields(True, one), new.fields(True, other), Impact.DECODE, True) for one, other in cases
+        )
+        yield from dict.fromkeys(change for each in each_case for change in each.changes())
+    else:
+        yield from differences(*comparison.size_facts())
+        yield from comparison.changes()
+
+
+def _cases(comparison: FieldComparison) -> list[list[dict[Condition, bool]]]:
+    layouts = comparison.old.layout, comparison.new.layout
+    anchors = (slot.place.after for layout in layouts for slot in layout.slots if slot.place)
+    if not any(anchor and anchor.conditions for anchor in anchors):
+        return []
+    from mdb.views.diff.cases import cases_of
+
+    return cases_of(layouts)
 
 
 def _name(packet: Packet) -> tuple[str, str]:

@@ -21,7 +21,7 @@ from mdb.packets import PacketBatch
 from mdb.views.diff.excerpts import TARGET, Excerpt
 from mdb.views.layout import value_bits
 
-_MOST_BITS_TRIED_WHOLLY = 16
+MOST_BITS_TRIED_WHOLLY = 16
 _SAMPLES = 1 << 15
 _TOLERANCE = 1e-12
 
@@ -38,17 +38,15 @@ class Agreement:
 def agreement(old: Excerpt, new: Excerpt, raw_too: bool) -> Agreement | None:
     """None if some bits give different values, beyond rounding."""
     places, size = sorted(old.places), max(old.size, new.size)
-    complete = len(places) <= _MOST_BITS_TRIED_WHOLLY
-    bits = _every_pattern(places, size) if complete else _telling_patterns(old, new, size)
-    lengths = np.full(len(bits), size)
-    packets = PacketBatch(np.packbits(bits, axis=1).ravel(), np.cumsum(lengths) - size, lengths)
-    one, other = _decoded(old, packets, raw_too), _decoded(new, packets, raw_too)
+    complete = len(places) <= MOST_BITS_TRIED_WHOLLY
+    bits = every_pattern(places, size) if complete else _telling_patterns(old, new, size)
+    one, other = _decoded(old, bits, raw_too), _decoded(new, bits, raw_too)
     if one is None or other is None or not all(map(_same, one, other)):
         return None
     return Agreement(len(bits), complete)
 
 
-def _every_pattern(places: list[int], size: int) -> Bits:
+def every_pattern(places: list[int], size: int) -> Bits:
     bits = np.zeros((1 << len(places), 8 * size), np.uint8)
     bits[:, places] = np.arange(len(bits))[:, None] >> np.arange(len(places)) & 1
     return bits
@@ -89,12 +87,19 @@ def _words(numbers: list[float], encoding: NumberEncoding) -> NDArray[np.uint64]
     return np.unique(np.array([int(number) % 2**64 for number in numbers], np.uint64))
 
 
-def _decoded(excerpt: Excerpt, packets: PacketBatch, raw_too: bool) -> list[pa.Array] | None:
-    parameters = {each.name: each for each in excerpt.parameters}
-    container = excerpt.container
-    decoder = Decoder(Database(parameters=parameters, containers={container.name: container}), monitor=False)
-    table = decoder.decode_batch(packets).tables[container.name]
-    if TARGET not in table.column_names or not any(table[name].null_count < len(table) for name in parameters):
+def decoded_table(excerpt: Excerpt, bits: Bits) -> pa.Table:
+    size, container = bits.shape[1] // 8, excerpt.container
+    packets = PacketBatch(np.packbits(bits, axis=1).ravel(), np.arange(len(bits)) * size, np.full(len(bits), size))
+    database = Database(
+        parameters={each.name: each for each in excerpt.parameters}, containers={container.name: container}
+    )
+    return Decoder(database, monitor=False).decode_batch(packets).tables[container.name]
+
+
+def _decoded(excerpt: Excerpt, bits: Bits, raw_too: bool) -> list[pa.Array] | None:
+    """None if it decodes to nothing at all, which would agree with anything as broken."""
+    table = decoded_table(excerpt, bits)
+    if TARGET not in table.column_names or table[TARGET].null_count == len(table):
         return None
     raw = f"{TARGET}:raw" if raw_too and f"{TARGET}:raw" in table.column_names else TARGET
     return [table[name].combine_chunks() for name in (TARGET, raw)]
