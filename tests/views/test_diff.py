@@ -115,6 +115,14 @@ def test_one_odd_value_of_a_wide_field_is_found(cli, tmp_path):
     cli("diff", tmp_path / "old", tmp_path / "new", code=3)
 
 
+def test_a_value_too_large_for_its_column_is_still_compared(cli, tmp_path):
+    for name, extra in (("old", 1), ("new", 2)):
+        equation = f"raw.a << 56 | (raw.a >> 7) * {extra}"
+        field = f"!Field {{name: a, type: U8, dntoeu: {{equation: '{equation}'}}}}"
+        (tmp_path / name).write_text(f"- !Packet {{name: P, fields: [{field}]}}")
+    cli("diff", tmp_path / "old", tmp_path / "new", code=3)
+
+
 def test_like_changes_are_told_once(cli, edited):
     shown = cli("diff", *edited("header.yaml", "0x3FFF", "0x3FFE"), code=3).stdout
     assert shown.splitlines() == [

@@ -17,7 +17,7 @@ from mdb.model.expressions import ArgumentRef, ExternalCall, History, ParameterR
 from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import IntegerType, Parameter, ScalarType
 from mdb.views.diff.excerpts import Excerpt
-from mdb.views.diff.trial import MOST_BITS_TRIED_WHOLLY, decoded_table, every_pattern
+from mdb.views.diff.trial import MOST_BITS_TRIED_WHOLLY, decode_patterns, every_pattern
 from mdb.views.layout import Layout, Slot
 from mdb.views.probe import stands_alone
 
@@ -37,7 +37,7 @@ def cases_of(layouts: Sequence[Layout]) -> list[list[Case]]:
         return []
     bits, columns = every_pattern(places, size), []
     for (_, probe), conditions in zip(probes, decidable, strict=True):
-        table = decoded_table(probe, bits)
+        (table,) = decode_patterns(probe, bits).tables.values()
         columns += [table[f"/mark/{number}"].is_valid().to_numpy() for number in range(len(conditions))]
     outcomes = [iter(row) for row in np.unique(np.column_stack(columns), axis=0).tolist()]
     cases = [[{condition: next(row) for condition in conditions} for conditions in decidable] for row in outcomes]

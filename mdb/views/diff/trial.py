@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mdb.decode.decoder import Decoder
+from mdb.decode.results import Batch
 from mdb.model.calibrators import Spline
 from mdb.model.conditions import Comparison
 from mdb.model.database import Database
@@ -87,33 +88,54 @@ def _words(numbers: list[float], encoding: NumberEncoding) -> NDArray[np.uint64]
     return np.unique(np.array([int(number) % 2**64 for number in numbers], np.uint64))
 
 
-def decoded_table(excerpt: Excerpt, bits: Bits) -> pa.Table:
+def decode_patterns(excerpt: Excerpt, bits: Bits) -> Batch:
     size, container = bits.shape[1] // 8, excerpt.container
     packets = PacketBatch(np.packbits(bits, axis=1).ravel(), np.arange(len(bits)) * size, np.full(len(bits), size))
-    database = Database(
-        parameters={each.name: each for each in excerpt.parameters}, containers={container.name: container}
-    )
-    return Decoder(database, monitor=False).decode_batch(packets).tables[container.name]
+    parameters = {each.name: each for each in excerpt.parameters}
+    decoder = Decoder(Database(parameters=parameters, containers={container.name: container}), monitor=False)
+    return decoder.decode_batch(packets)
 
 
-def _decoded(excerpt: Excerpt, bits: Bits, raw_too: bool) -> list[pa.Array] | None:
-    """None if it decodes to nothing at all, which would agree with anything as broken."""
-    table = decoded_table(excerpt, bits)
-    if TARGET not in table.column_names or table[TARGET].null_count == len(table):
+def _decoded(excerpt: Excerpt, bits: Bits, raw_too: bool) -> list[NDArray[Any]] | None:
+    """The rows that have the field, and its values. None if there are none, which would agree with anything."""
+    batch = decode_patterns(excerpt, bits)
+    (table,) = batch.tables.values()
+    if TARGET not in table.column_names:
         return None
     raw = f"{TARGET}:raw" if raw_too and f"{TARGET}:raw" in table.column_names else TARGET
-    return [table[name].combine_chunks() for name in (TARGET, raw)]
+    columns = [table[TARGET], table[raw]]
+    if not any(column.null_count or not _is_number(column.type) for column in columns):
+        return [np.arange(len(table)), *(column.to_numpy() for column in columns)]
+    # A null may be an absent value, a failed one, or one that its column cannot hold.
+    found = [(row, value.eng, value.raw if raw_too else value.eng) for row, value in batch.values([TARGET])]
+    if all(eng is None for _, eng, _ in found):
+        return None
+    return [np.array(column, object) for column in zip(*found, strict=True)]
 
 
-def _same(one: pa.Array, other: pa.Array) -> bool:
-    if not one.is_valid().equals(other.is_valid()):
+def _is_number(column_type: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(column_type) or pa.types.is_floating(column_type))
+
+
+def _same(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    """Only floats may differ, and only by rounding."""
+    if len(one) != len(other):
         return False
-    kinds = [(pa.types.is_integer(each.type), pa.types.is_floating(each.type)) for each in (one, other)]
-    if not all(map(any, kinds)) or not any(is_float for _, is_float in kinds):
-        return bool(one.to_pylist() == other.to_pylist())
-    a, b = (each.drop_null().to_numpy().astype(np.float64) for each in (one, other))
-    sizes = np.abs(a[np.isfinite(a) & (a != 0)])
+    if one.dtype.kind == other.dtype.kind == "f":
+        return _are_close(one, other)
+    pairs = [
+        (a, b)
+        for a, b in zip(one.tolist(), other.tolist(), strict=True)
+        if type(a) is not type(b) or type(a) is float or a != b
+    ]
+    if not all({type(a), type(b)} in ({float}, {int, float}) for a, b in pairs):
+        return False
+    return not pairs or _are_close(*np.array(pairs, np.float64).T)
+
+
+def _are_close(one: NDArray[np.float64], other: NDArray[np.float64]) -> bool:
+    sizes = np.abs(one[np.isfinite(one) & (one != 0)])
     # Where terms cancel, rounding leaves a little in place of 0; that is measured against the small values nearby.
     near_zero = _TOLERANCE * float(np.quantile(sizes, 0.02)) if len(sizes) else 0
     with np.errstate(all="ignore"):
-        return bool(np.allclose(a, b, rtol=_TOLERANCE, atol=near_zero, equal_nan=True))
+        return bool(np.allclose(one, other, rtol=_TOLERANCE, atol=near_zero, equal_nan=True))
