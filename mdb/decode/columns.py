@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -98,11 +99,19 @@ class Labels:
         self.table = np.array([(0, -1), *sorted(pairs)], np.int64).ravel()
 
 
+@dataclass(slots=True)
+class Notes:
+    """What the columns of one table keep from batch to batch."""
+
+    labels: dict[Leaf, Labels] = field(default_factory=dict)
+    overflowed: set[Leaf] = field(default_factory=set)  # a result did not fit its integer column
+
+
 class Frames:
     """Frames of one layout, turned so that each cell is a column. A position of -1 is a frame that is missing."""
 
-    def __init__(self, tape: Tape, positions: Integers, width: int, has_gaps: bool, labels: dict[Leaf, Labels]) -> None:
-        self._known_labels = labels
+    def __init__(self, tape: Tape, positions: Integers, width: int, has_gaps: bool, notes: Notes) -> None:
+        self._notes = notes
         self.tape, self.positions, self.width, self.has_gaps = tape, positions, width, has_gaps
         flat = allocate(width * len(positions), np.int64)
         gathering.gather_cells(tape.words, positions, width, flat)
@@ -152,7 +161,7 @@ class Frames:
             offsets = _offsets(self.cells[cell + 1] if present is None else self.cells[cell + 1] * present)
             positions = allocate(int(offsets[-1]), np.int64)
             gathering.locate_elements(self.cells[cell], offsets, array.element.size, positions)
-            self._elements[cell] = offsets, Frames(self.tape, positions, array.element.size, False, self._known_labels)
+            self._elements[cell] = offsets, Frames(self.tape, positions, array.element.size, False, self._notes)
         return self._elements[cell]
 
     def _leaf(self, leaf: Leaf, cell: int, facet: Facet, present: Mask | None) -> pa.Array:
@@ -212,7 +221,10 @@ class Frames:
         if leaf.eng is Form.TIME:
             return primitive(TIMESTAMP, to_unix(words), kinds == kind.INT)
         if leaf.eng is Form.INT:
-            return primitive(pa.int64(), words, (kinds == kind.INT) | (kinds == kind.BOOL))
+            fits = (kinds == kind.INT) | (kinds == kind.BOOL)
+            if (fits != known).any():
+                self._notes.overflowed.add(leaf)
+            return primitive(pa.int64(), words, fits)
         if leaf.eng is Form.NUMBER:
             choices = [words.view(np.float64), words.view(np.uint64).astype(np.float64)]
             floats = np.select([kinds >= kind.FLOAT, kinds == kind.UINT], choices, words.astype(np.float64))
@@ -222,9 +234,9 @@ class Frames:
 
     def _labels(self, leaf: Leaf, cell: int, present: Mask | None) -> pa.Array:
         """The type's labels in order, then whatever else turned up: a number with no label is spelt out."""
-        if leaf not in self._known_labels:
-            self._known_labels[leaf] = Labels(leaf, self.tape.program)
-        labels, indices = self._known_labels[leaf], np.empty(len(self.positions), np.int32)
+        if leaf not in self._notes.labels:
+            self._notes.labels[leaf] = Labels(leaf, self.tape.program)
+        labels, indices = self._notes.labels[leaf], np.empty(len(self.positions), np.int32)
         words, flags = self.cells[cell + leaf.eng_cell], self.flags[cell + leaf.eng_cell]
         if not gathering.look_up_labels(labels.table, words, flags, indices):
             return labelled(indices, labels.names, present)

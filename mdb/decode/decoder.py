@@ -16,17 +16,17 @@ from mdb.decode.compiler.build import compile_program
 from mdb.decode.explanation import Explanation, Trace
 from mdb.decode.host import UNLIMITED, Host
 from mdb.decode.kernel import outcome, reg
-from mdb.decode.kernel.interpreter import run
 from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.results import Batch, Readers
 from mdb.decode.scripts import Scripts
 from mdb.decode.shapes import Producer, leaves, shape_of
+from mdb.decode.single import SinglePacket
 from mdb.decode.values import Packet, Value
 from mdb.ingest.framing import Framing, read_packets
 from mdb.model.alarms import Alarm
 from mdb.model.database import Database
-from mdb.model.findings import Finding, MdbError, Severity
+from mdb.model.findings import Finding, MdbError, Severity, Source
 from mdb.model.names import default_root, find, match_parameters
 from mdb.packets import PacketBatch
 
@@ -52,6 +52,8 @@ class Decoder:
         monitor: bool = True,
         identify_only: bool = False,
     ) -> None:
+        if not isinstance(database, Database):
+            raise TypeError(f"a decoder needs a Database, as from mdb.load(path), not {type(database).__name__}")
         self.database = database
         self.root = default_root(database) if root is None else find(database.containers, root, "container").name
         self._monitor = monitor
@@ -60,7 +62,12 @@ class Decoder:
         self._tracer: Decoder | None = None
         self._count = 0
         self._untimed = False
+        self._skips: dict[str, Finding] = {}
+        self._alarms: dict[str, list[Alarm]] = {}
         self._use(self._compile([] if identify_only else only))
+
+    def __repr__(self) -> str:
+        return f"<Decoder of {self.root}: {self._count:,} packets so far>"
 
     def _compile(self, only: str | Iterable[str] | None, kept: Iterable[SlotKey] = ()) -> Readers:
         wanted = None if only is None else match_parameters(self.database, [only] if isinstance(only, str) else only)
@@ -71,33 +78,31 @@ class Decoder:
         self._program: Program = readers.program
         self._host = Host(self._program, self._scripts)
         self._cells_a_byte, self._marks_a_packet = 1.0, 4.0 * outcome.MARK_WIDTH
-        self._single = _SinglePacket(self._host, 0)
+        self._single = SinglePacket(self._host, 0)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """What compiling found, and what has since gone wrong in scripts."""
+        """What compiling found, and what has gone wrong since."""
         untimed = Finding(
             code="decode-alarm-unused",
             severity=Severity.WARNING,
             message="alarms on change over time were not checked, since the packets have no generation times",
             advice="name a pre-processor in a configuration file",
         )
-        return (*self._program.findings, *self._scripts.findings.values(), *([untimed] if self._untimed else []))
+        lacked_times = self._untimed or self._single.length[0] > 0
+        met = (*self._scripts.findings.values(), *self._skips.values(), *self._readers.lost_in_tables())
+        return (*self._program.findings, *met, *([untimed] if lacked_times and self._program.needs_time else []))
 
     def decode(self, data: bytes) -> Packet:
         single, size = self._single, len(data)
         if size > single.capacity:
-            single = self._single = _SinglePacket(self._host, size)
+            single = self._single = SinglePacket(self._host, size)
         single.data[:size] = data
         single.length[0] = size
         self._count += 1
-        self._untimed = self._program.needs_time
-        if request := run.unchecked(*single.arguments, single.used):
+        if request := single.run():
             single.carry_on(request)
-        single.used = self._host.words[reg.TAPE]
-        packet = self._readers.packets.packet(single.tape, single.row.tolist(), size)
-        single.tape.objects.clear()
-        return packet
+        return self._readers.packets.packet(single.tape, single.row.tolist(), size)
 
     def decode_batch(self, packets: PacketBatch) -> Batch:
         return self._decode_some(packets, UNLIMITED)
@@ -125,7 +130,7 @@ class Decoder:
             packets, size = packets.take(slice(done)), int(lengths[:done].sum())
         if size:
             self._cells_a_byte, self._marks_a_packet = host.words[reg.TAPE] / size, host.words[reg.MARKS] / done
-        self._untimed |= self._program.needs_time and count > len(times)
+        self._untimed |= count > len(times)
         self._count += done
         return Batch(packets, self._count - done, self._readers, tape, outcomes[:done])
 
@@ -133,9 +138,25 @@ class Decoder:
         self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing = "ccsds", *, threads: int = 1
     ) -> Iterator[Batch]:
         """Decodes a file in bounded memory. More threads help only where no value is carried between packets."""
+        return self.decode_batches(self._noting_skips(self.split(source, framing)), threads=threads)
+
+    def split(self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing) -> Iterator[PacketBatch]:
+        """A file's packets, in batches of the size that suits this dictionary."""
         wide = sum(len(block.sites) for block in self._program.blocks) > 100 or len(self._program.routines) > 20
-        pieces = read_packets(source, framing, batch_bytes=_WIDE_BATCH_BYTES if wide else _BATCH_BYTES)
-        return self.decode_batches(pieces, threads=threads)
+        return read_packets(source, framing, batch_bytes=_WIDE_BATCH_BYTES if wide else _BATCH_BYTES)
+
+    def _noting_skips(self, pieces: Iterable[PacketBatch]) -> Iterator[PacketBatch]:
+        for packets in pieces:
+            if packets.skipped and packets.source not in self._skips:
+                first = packets.skipped[0]
+                self._skips[packets.source] = Finding(
+                    code="packets-skipped",
+                    severity=Severity.WARNING,
+                    message=f"input that made no packet begins at {packets.offset_unit} {first.offset}: {first.reason}",
+                    source=Source(packets.source),
+                    advice="`batch.packets.skipped` lists every place",
+                )
+            yield packets
 
     def decode_batches(self, pieces: Iterable[PacketBatch], *, threads: int = 1) -> Iterator[Batch]:
         """As `read`, for packets that are already split."""
@@ -173,6 +194,7 @@ class Decoder:
         """A decoder with the same program and no last values."""
         other = copy.copy(self)
         other._scripts, other._count, other._tracer = Scripts(self.database.origin.options), 0, None
+        other._skips = {}
         other._use(self._readers)
         return other
 
@@ -221,8 +243,10 @@ class Decoder:
 
     def alarm_of(self, value: Value) -> Alarm:
         """The definition that gave a value its monitoring result."""
-        shape = shape_of(self.database.parameters[value.name].type, Producer.NOTHING, False, True)
-        return [alarm for leaf in leaves(shape) for alarm in leaf.alarms][value.context]
+        if value.name not in self._alarms:
+            shape = shape_of(self.database.parameters[value.name].type, Producer.NOTHING, False, True)
+            self._alarms[value.name] = [alarm for leaf in leaves(shape) for alarm in leaf.alarms]
+        return self._alarms[value.name][value.context]
 
     def explain(self, data: bytes) -> Explanation:
         """Annotates a packet as if it came next. This decoder's last values do not change."""
@@ -237,28 +261,3 @@ class Decoder:
         batch = tracer.decode_batch(PacketBatch.of([bytes(data)]))
         fields = list(trace.fields(batch._tape, tracer._host.words[reg.MARKS]))
         return Explanation(batch.packet(0), fields, trace.candidates, batch.error(0))
-
-
-class _SinglePacket:
-    """A batch of one, with buffers that are used again and again."""
-
-    def __init__(self, host: Host, size: int) -> None:
-        self.capacity = max(2 * size, 4096)
-        data, outcomes = np.zeros(self.capacity + 8, np.uint8), np.zeros(outcome.WIDTH, np.int64)
-        self._host, self._outcomes = host, outcomes
-        self._packets = np.zeros(1, np.int64), np.zeros(1, np.int64), _NO_TIMES
-        self.data, self.length, self.row = data.data, self._packets[1].data, outcomes.data
-        self.tape = host.tape = host.new_tape(data, 1024, 64)
-        self.used = 0
-        self._bind()
-
-    def _bind(self) -> None:
-        host, tape = self._host, self.tape
-        buffers = tape.words, tape.flags, tape.marks, self._outcomes
-        self.arguments = (host.program.code, host.memory, tape.data, *self._packets, *buffers, 0, UNLIMITED)
-
-    def carry_on(self, request: int) -> None:
-        self.used = UNLIMITED  # in case the packet is interrupted
-        self._host.run(self._packets, self._outcomes, UNLIMITED, request)
-        self.tape = self._host.tape
-        self._bind()

@@ -30,13 +30,8 @@ class Host:
         self.tape = self.new_tape(np.empty(0, np.uint8), 0, 0)
 
     def new_tape(self, data: Bytes, cells: int, marks: int) -> Tape:
-        words, flags, marks_array = (
-            allocate(cells + 64, np.int64),
-            allocate(cells + 64, np.int16),
-            allocate(marks + 64, np.int64),
-        )
-        flags.view(np.uint8).fill(0)  # only bytes are filled at the speed of memset
-        return Tape(self.program, data, words, flags, marks_array, [])
+        words, flags = allocate(cells + 64, np.int64), allocate(cells + 64, np.int16)
+        return Tape(self.program, data, words, flags, allocate(marks + 64, np.int64), [])
 
     def run(
         self, packets: tuple[Integers, Integers, Integers], outcomes: Integers, enough: int, request: int | None = None
@@ -51,7 +46,7 @@ class Host:
                 self.program.callouts[self.program.code[self.words[reg.PC] - 1]](self)
             tape = self.tape
             buffers = tape.words, tape.flags, tape.marks, outcomes
-            request = run(self.program.code, self.memory, tape.data, *packets, *buffers, request is not None, enough, 0)
+            request = run(self.program.code, self.memory, tape.data, *packets, *buffers, request is not None, enough)
 
     def _grow(self) -> None:
         old, cells, marks = self.tape, self.words[reg.TAPE], self.words[reg.MARKS]
@@ -59,11 +54,8 @@ class Host:
         new = self.new_tape(
             old.data, len(old.words) * (1 if marks_full else 2), len(old.marks) * (2 if marks_full else 1)
         )
-        new.words[:cells], new.flags[:cells], new.marks[:marks] = (
-            old.words[:cells],
-            old.flags[:cells],
-            old.marks[:marks],
-        )
+        new.words[:cells], new.marks[:marks] = old.words[:cells], old.marks[:marks]
+        new.flags[:cells], new.flags[cells:] = old.flags[:cells], 0
         new.objects = old.objects
         self.tape = new
 

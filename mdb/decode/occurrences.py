@@ -2,18 +2,18 @@
 
 import functools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mdb.decode.kernel import flag, kind, outcome
 from mdb.decode.program import Program, Site
-from mdb.decode.shapes import Form, Leaf, Shape, leaves
+from mdb.decode.shapes import Form, Leaf, Shape
 from mdb.decode.tape import Tape
-from mdb.decode.values import Value
+from mdb.decode.values import Value, plain_values
+from mdb.model.alarms import Level
 from mdb.packets import Integers
 
 _VALUES_AT_A_TIME = 1 << 16
@@ -33,12 +33,9 @@ def _content(shape: Shape) -> int:
 class Sites:
     """Some of a program's sites as arrays, block after block. Arrays by block start at -1."""
 
-    def __init__(self, program: Program, names: frozenset[str] | None, monitored_only: bool) -> None:
-        def chosen(site: Site) -> bool:
-            named = names is None or site.name in names
-            return named and (not monitored_only or any(leaf.monitored for leaf in leaves(site.shape)))
-
-        by_block = [[], *(list(filter(chosen, block.sites)) for block in program.blocks)]
+    def __init__(self, program: Program, names: frozenset[str] | None) -> None:
+        by_block: list[list[Site]] = [[]]
+        by_block += ([site for site in block.sites if names is None or site.name in names] for block in program.blocks)
         self.all = [site for sites in by_block for site in sites]
         self.counts = np.array([len(sites) for sites in by_block], np.int64)
         self.firsts = np.cumsum(self.counts) - self.counts
@@ -46,6 +43,7 @@ class Sites:
         self.cells = np.array([site.cell for site in self.all], np.int64)
         self.eng_cells = np.array([getattr(site.shape, "eng_cell", 0) for site in self.all], np.int64)
         self.names = np.array([site.name for site in self.all], object)
+        self.composite = np.array([not isinstance(site.shape, Leaf) for site in self.all], np.bool_)
         self.contents = np.array([_content(site.shape) for site in self.all], np.int8)
 
 
@@ -91,15 +89,19 @@ class Occurrences:
         sites, contents = self.sites, self.sites.contents[self.chosen]
         mixed = self.raw.astype(object)
         mixed[contents == _FLOAT] = self.raw[contents == _FLOAT].view(np.float64)
-        numbers = mixed.tolist()
-        rest = map(repeat, (True, None, None, -1))
-        fields = zip(sites.names[self.chosen].tolist(), numbers, numbers, *rest, strict=False)
-        values = list(map(tuple.__new__, repeat(Value), fields))
+        values = plain_values(sites.names[self.chosen].tolist(), mixed.tolist())
         others = np.flatnonzero((contents > _FLOAT) | (self.tape.flags[self.positions] & flag.STATE != 0))
         places = zip(others.tolist(), self.chosen[others].tolist(), self.positions[others].tolist(), strict=True)
         for index, site, position in places:
             values[index] = self.tape.value(sites.all[site].name, sites.all[site].shape, position)
         return values
+
+    def alarming(self, active: Container[str]) -> "Occurrences":
+        """All the values of each parameter that is `active` or may be out of limits here."""
+        levels = (self.tape.flags[self.positions] & flag.LEVEL) >> flag.LEVEL_SHIFT
+        suspects = self.chosen[(levels > Level.IN_LIMITS) | self.sites.composite[self.chosen]]
+        names = set(self.sites.names[np.flatnonzero(np.bincount(suspects))].tolist())
+        return self.take(np.array([name in names or name in active for name in self.sites.names.tolist()])[self.chosen])
 
     def __iter__(self) -> Iterator[tuple[int, Value]]:
         return zip(self.packets.tolist(), self.values(), strict=True)

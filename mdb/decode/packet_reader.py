@@ -3,20 +3,19 @@
 import bisect
 import struct
 from collections.abc import Mapping, Sequence
-from itertools import repeat
 from types import MappingProxyType
 
 from mdb.decode.kernel import fault, flag, outcome
 from mdb.decode.program import Program
 from mdb.decode.shapes import Form, Leaf, Shape
 from mdb.decode.tape import Tape
-from mdb.decode.values import Packet, Status, Value
+from mdb.decode.values import Packet, Status, Value, plain_values
 from mdb.limits import MAX_COUNT, MAX_NESTING, MAX_VALUES_PER_PACKET
 
 _LETTERS = {Form.UINT: "Q", Form.FLOAT: "d"}
 _MOST_PLANNED_VALUES = 500_000
+_UNIDENTIFIED = Status.UNIDENTIFIED  # looking a member up is slow
 _NO_LIFETIMES: Mapping[str, float] = {}
-_TRUE, _NONE, _DEFAULT, _VALUE = repeat(True), repeat(None), repeat(-1), repeat(Value)
 
 _FAULTS = {
     fault.BEFORE_START: "it is placed at bit {detail}, before the packet's start",
@@ -65,13 +64,8 @@ class _Plan:
         self.unpack = struct.Struct(f"={''.join(letters)}").unpack_from
         self.lifetimes = MappingProxyType(lifetimes) if lifetimes else _NO_LIFETIMES
 
-    def read(self, tape: Tape, start: int, faulty: bool) -> list[Value]:
-        numbers = self.unpack(tape.bytes, 8 * start)
-        engs = list(numbers)
-        for index in self.widened:
-            engs[index] = float(engs[index])
-        fields = zip(self.names, numbers, engs, _TRUE, _NONE, _NONE, _DEFAULT, strict=False)
-        values: list[Value] = list(map(tuple.__new__, _VALUE, fields))
+    def finish(self, values: list[Value], tape: Tape, start: int, faulty: int) -> list[Value]:
+        """Replaces the values that are not plain numbers, and drops those that are absent."""
         states = tape.states
         for index, name, shape, place in self.others:
             if not states[start + place] & flag.ABSENT:
@@ -109,14 +103,18 @@ class PacketReader:
         return plan
 
     def packet(self, tape: Tape, row: Sequence[int], length: int) -> Packet:
-        marks = tape.marks.data[row[outcome.FIRST_MARK] : row[outcome.END_MARK]].tobytes()
+        container, _, start, first_mark, end_mark, surplus, faulty, _, _, _ = row
+        marks = tape.marks_view[first_mark:end_mark].tobytes()
         plan = self._plans.get(marks) or self.plan(marks)
-        faulty, container = row[outcome.FAULT], row[outcome.CONTAINER]
-        values = plan.read(tape, row[outcome.TAPE], faulty != 0)
-        status = self.statuses[container][row[outcome.SURPLUS] > 0]
+        values = plain_values(plan.names, plan.unpack(tape.bytes, 8 * start))
+        for index in plan.widened:
+            values[index].eng *= 1.0
+        if faulty or plan.others or plan.has_gaps:
+            values = plan.finish(values, tape, start, faulty)
+        status = self.statuses[container][surplus > 0]
         if faulty:
             status = Status.TOO_SHORT if faulty == fault.TOO_SHORT else Status.FAILED
-        error = self.reason(row, length) if faulty or status is Status.UNIDENTIFIED else None
+        error = self.reason(row, length) if faulty or status is _UNIDENTIFIED else None
         return Packet(self.names[container], values, error, status, plan.lifetimes)
 
     def reason(self, row: Sequence[int], length: int) -> str | None:

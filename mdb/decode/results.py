@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Collection, Iterator, Mapping
-from itertools import repeat
+from itertools import chain, repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +15,10 @@ from mdb.decode.occurrences import Marks, Occurrences, Sites
 from mdb.decode.packet_reader import PacketReader
 from mdb.decode.pool import allocate
 from mdb.decode.program import Program
+from mdb.decode.shapes import leaves
 from mdb.decode.tape import Tape
 from mdb.decode.values import Packet, Status, Value
+from mdb.model.findings import Finding, Severity
 from mdb.packets import Integers, PacketBatch
 
 if TYPE_CHECKING:
@@ -35,6 +37,21 @@ class Readers:
         self.packets = PacketReader(program)
         self.layouts: dict[int, TableLayout] = {}
         self.sites = functools.lru_cache(64)(functools.partial(Sites, program))
+
+    def lost_in_tables(self) -> list[Finding]:
+        names = {
+            name: None
+            for layout in list(self.layouts.values())
+            if layout.notes.overflowed
+            for name, places in layout.places.items()
+            if not layout.notes.overflowed.isdisjoint(leaves(places[0][1].shape))
+        }
+        message = "its equation gave a result that is not a signed 64-bit integer, which is null in a table"
+        advice = "JSON Lines and single packets have the result; multiply by 1.0 to get a column of floats"
+        return [
+            Finding(code="decode-null-in-table", severity=Severity.WARNING, message=message, item=name, advice=advice)
+            for name in names
+        ]
 
     @functools.cached_property
     def statuses(self) -> NDArray[np.uint8]:
@@ -62,6 +79,9 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self._outcomes)
+
+    def __repr__(self) -> str:
+        return f"<Batch: {len(self):,} packets from number {self.first:,}>"
 
     def __iter__(self) -> Iterator[Packet]:
         read, tape = self._readers.packets.packet, self._tape
@@ -139,24 +159,23 @@ class Batch:
             rows = np.sort(packets[ends == number], kind="stable")
             yield number, rows, bool(self._outcomes[rows, outcome.FAULT].any())
 
-    def values(self, names: Collection[str] | None = None, monitored_only: bool = False) -> Iterator[tuple[int, Value]]:
+    def values(self, names: Collection[str] | None = None) -> Iterator[tuple[int, Value]]:
         """Values in order, each with its packet's index. Python objects are made only for those asked for."""
-        for found in self.numbers(names, monitored_only):
-            yield from (pair for pair in found if pair[1].monitoring is not None) if monitored_only else found
+        return chain.from_iterable(self.numbers(names))
 
-    def numbers(self, names: Collection[str] | None = None, monitored_only: bool = False) -> Iterator[Occurrences]:
+    def numbers(self, names: Collection[str] | None = None) -> Iterator[Occurrences]:
         """As `values`, but as arrays, some thousands at a time."""
-        sites = self._readers.sites(None if names is None else frozenset(names), monitored_only)
+        sites = self._readers.sites(None if names is None else frozenset(names))
         return self._marks().occurrences(sites) if sites.all else iter(())
 
     def latest(self, names: Collection[str] | None = None) -> Iterator[tuple[int, Value]]:
         """The last value of each parameter, with its packet's index."""
-        return iter(self._marks().latest(self._readers.sites(None if names is None else frozenset(names), False)))
+        return iter(self._marks().latest(self._readers.sites(None if names is None else frozenset(names))))
 
     @property
     def counts(self) -> dict[str, int]:
         """How many values each parameter has here; one with none is left out."""
-        return self._marks().counts(self._readers.sites(None, False))
+        return self._marks().counts(self._readers.sites(None))
 
     def _marks(self) -> Marks:
         return Marks(self._tape, self._outcomes)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mdb.decode.columns import TIMESTAMP, Facet, Frames, Labels, has_facet, listed, primitive
+from mdb.decode.columns import TIMESTAMP, Facet, Frames, Notes, has_facet, listed, primitive
 from mdb.decode.kernel import gathering, outcome
 from mdb.decode.pool import allocate
 from mdb.decode.program import Block, Program, Routine, Site
@@ -44,7 +44,7 @@ class TableLayout:
         # Neighbours that are plain numbers of one form are made together.
         groups = itertools.groupby((found[0] for found in self.places.values()), self._group_of)
         self._groups = [(block, form, [site for _, site in places]) for (block, form), places in groups]
-        self._labels: dict[Leaf, Labels] = {}
+        self.notes = Notes()
         self._schemas: dict[bool, pa.Schema] = {}
 
     def _group_of(self, place: tuple[Block, Site]) -> tuple[Block, Form | None]:
@@ -60,7 +60,7 @@ class TableLayout:
         positions.view(np.int8).fill(-1)
         gathering.locate_blocks(outcomes, tape.marks, packets, self.owners, self.lines, positions)
         frames = {
-            block: Frames(tape, line, block.size, faulty or block.has_gaps or line.min() < 0, self._labels)
+            block: Frames(tape, line, block.size, faulty or block.has_gaps or line.min() < 0, self.notes)
             for block, line in zip(self.single, positions.reshape(len(self.single), rows), strict=True)
         }
         arrays = [primitive(pa.int64(), packets + first)]
@@ -91,7 +91,7 @@ class TableLayout:
         ):
             positions = allocate(2 * len(positions), np.int64)  # a batch may list a packet more than once
         shape = self.places[name][0][1].shape
-        values = Frames(tape, positions[: offsets[-1]], shape.size, False, self._labels)
+        values = Frames(tape, positions[: offsets[-1]], shape.size, False, self.notes)
         return [listed(offsets, values.column(shape, 0, facet)) for facet in facets]
 
     def _schema(self, arrays: list[pa.Array], timed: bool) -> pa.Schema:

@@ -41,7 +41,7 @@ class Tape:
         self.program, self.data, self.words, self.flags, self.marks = program, data, words, flags, marks
         self.objects = objects  # values that Python made and a word cannot hold
         # Indexing a memoryview is several times quicker than indexing an array.
-        self.bytes = words.data.cast("B")
+        self.bytes, self.marks_view = words.data.cast("B"), marks.data
         self._ints, self._floats, self.states = self.bytes.cast("q"), self.bytes.cast("d"), flags.data
 
     def raw(self, leaf: Leaf, position: int) -> Any:
@@ -95,7 +95,7 @@ class Tape:
             raw = self.raw(shape, position)
             eng = raw if shape.eng is None and not shape.widened else self.eng(shape, position)
             if not state:
-                return tuple.__new__(Value, (name, raw, eng, True, None, None, -1))
+                return Value(name, raw, eng)
             worst = position, shape
         else:
             found: list[tuple[int, Leaf]] = []

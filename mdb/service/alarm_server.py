@@ -6,11 +6,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from copy import copy
+from itertools import chain
 
 from mdb.alarms.lifecycle import Alarms, is_violation
 from mdb.alarms.records import ActiveAlarm, Event, Kind
 from mdb.alarms.store import AlarmStore, AuditRecord, StoreError
 from mdb.decode.decoder import Decoder
+from mdb.decode.occurrences import Occurrences
 from mdb.decode.results import Value
 from mdb.readings import Reading
 from mdb.service.access import Caller
@@ -45,11 +47,11 @@ class AlarmServer:
             return list(map(copy, self._alarms.active.values()))
 
     def observe(
-        self, values: Iterable[tuple[int, Value]], decoder: Decoder, reading: Callable[[int, Value], Reading]
+        self, values: Iterable[Occurrences], decoder: Decoder, reading: Callable[[int, Value], Reading]
     ) -> None:
         with self._lock:
             active = self._alarms.active
-            for index, value in values:
+            for index, value in chain.from_iterable(some.alarming(active) for some in values):
                 if value.name in active or is_violation(value.monitoring):
                     self._alarms.observe(reading(index, value), decoder.alarm_of(value) if value.monitoring else None)
             if self._announce():

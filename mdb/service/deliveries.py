@@ -168,7 +168,7 @@ class Changes:
         self._sent: dict[str, str] = {}
 
     def is_new(self, value: Value | Reading) -> bool:
-        state = repr(value[1:6])  # as text, NaN equals itself
+        state = repr((value.raw, value.eng, value.valid, value.monitoring, value.side))  # as text, NaN equals itself
         new = self._sent.get(value.name) != state
         self._sent[value.name] = state
         return new
@@ -183,4 +183,4 @@ class Changes:
 def reading_of(value: Value, arrival: Arrival) -> Reading:
     expiry = arrival.expiry(value.name)
     times = Instant(arrival.generation_time), Instant(arrival.reception_time)
-    return Reading(*value[:6], *times, arrival.stream, None if expiry is None else Instant(expiry))
+    return Reading(*value.facts, *times, arrival.stream, None if expiry is None else Instant(expiry))

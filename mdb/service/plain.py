@@ -57,7 +57,7 @@ def encode_values(values: Iterable[tuple[int, Value]], arrival_of: Callable[[int
         if index != packet and arrival_of is not None:
             packet, arrival = index, arrival_of(index)
             shared, expires = _shared_fields(arrival), bool(arrival.lifetimes)
-        name, raw, eng, valid, monitoring, side, _ = value
+        name, raw, eng, valid, monitoring, side = value.facts
         tail = shared
         if expires and (expiry := arrival.expiry(name)) is not None:
             tail += time_field(pb.ParameterValue.EXPIRY_TIME_FIELD_NUMBER, expiry)
@@ -85,7 +85,7 @@ def joined(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 def _general(value: Value, tail: bytes) -> bytes:
     is_state = type(value.raw) is int and type(value.eng) in (str, bool)
-    return sized(pb.ValueBatch.VALUES_FIELD_NUMBER, (_state if is_state else _serialized)(*value[:6]) + tail)
+    return sized(pb.ValueBatch.VALUES_FIELD_NUMBER, (_state if is_state else _serialized)(*value.facts) + tail)
 
 
 def _serialized(*fields: Any) -> bytes:

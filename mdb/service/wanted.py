@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -74,9 +75,12 @@ def _matches(database: Database, pattern: str) -> list[tuple[str, Path]]:
 
 def _member(value: ValueT, path: Path) -> ValueT:
     name, raw, eng = value.name + path_text(path), _at(value.raw, path), _at(value.eng, path)
+    changes = {"name": name, "raw": raw, "eng": eng}
     if raw is None and eng is None:
-        return value._replace(name=name, raw=None, eng=None, valid=False, monitoring=None, side=None)
-    return value._replace(name=name, raw=raw, eng=eng)
+        changes |= {"valid": False, "monitoring": None, "side": None}
+    if isinstance(value, Reading):
+        return value._replace(**changes)
+    return dataclasses.replace(value, **changes)
 
 
 def _at(whole: Any, path: Path) -> Any:

@@ -63,7 +63,7 @@ def test_a_periodic_algorithm_runs_when_asked():
 @pytest.mark.parametrize("language", ["Python", "JavaScript"])
 def test_scripts_see_and_set_raw_and_engineering_values(language):
     assert scripted(language, "y.value = x.value + x.rawValue / 2").decode(b"\3")["y"].eng == 7.5
-    assert scripted(language, "y.rawValue = x.rawValue + 1", DOUBLED).decode(b"\3")["y"][1:3] == (4, 8)
+    assert scripted(language, "y.rawValue = x.rawValue + 1", DOUBLED).decode(b"\3")["y"].facts[1:3] == (4, 8)
 
 
 def test_scripts_run_only_when_allowed(tmp_path):

@@ -1,6 +1,8 @@
 """Positions, identification and faults, with values worked out from the standard."""
 
+import copy
 import io
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +10,13 @@ import pytest
 
 import mdb
 from mdb import Status
+from mdb.model.calibrators import Formula
 from mdb.model.containers import Anchor, ContainerEntry, FaultyEntry, Repeat
 from mdb.model.encodings import BinaryEncoding, StringEncoding
+from mdb.model.expressions import Arithmetic, ThisValue
 from mdb.model.types import ArrayType, BinaryType, StringType
 from tests.decode.building import (
+    apply,
     batch_of,
     byte,
     compare,
@@ -66,7 +71,7 @@ def test_a_sub_container_of_declared_size_has_its_own_end():
     ],
 )
 def test_strings(encoding, data, text):
-    assert only_value(StringType(encoding=encoding), data)[1:3] == (text, text)
+    assert only_value(StringType(encoding=encoding), data).facts[1:3] == (text, text)
     table = mdb.Decoder(database({"x": StringType(encoding=encoding)})).decode_batch(batch_of([data])).tables["/T/Root"]
     assert table["/T/x"].to_pylist() == [text]
 
@@ -167,3 +172,18 @@ def test_an_explanation_has_bits_and_reasons():
     ]
     verdicts = [(each.matched, each.tests[0].actual, each.tests[0].holds) for each in explanation.candidates]
     assert verdicts == [(False, 2, False), (True, 2, True)]
+
+
+def test_values_behave_as_dataclasses():
+    value = only_value(byte(), [7])
+    assert value == mdb.Value("/T/x", 7, 7) == pickle.loads(pickle.dumps(value)) == copy.deepcopy(value)
+    assert repr(replace(value, valid=False)).startswith("Value(name='/T/x', raw=7, eng=7, valid=False")
+
+
+def test_what_reading_and_tables_lose_is_a_finding():
+    huge = byte(calibrator=Formula(apply("<<", ThisValue(), 60), Arithmetic.PYTHON))
+    decoder = mdb.Decoder(database({"x": huge, "y": byte()}))
+    batches = list(decoder.read(io.BytesIO(bytes([1, 0, 8, 0, 5])), "fixed:2"))
+    assert batches[0].tables["/T/Root"]["/T/x"].to_pylist() == [2**60, None]
+    assert [finding.code for finding in decoder.findings] == ["packets-skipped", "decode-null-in-table"]
+    assert "byte 4: the last packet is cut off" in decoder.findings[0].message

@@ -26,9 +26,8 @@ def levels(model, *packets, **options):
 
 
 def test_ranges_have_exact_edges_and_sides():
-    found = [
-        packet["x"][4:6] for packet in decode(database({"x": byte(alarm=LIMITS)}), [4], [5], [10], [14], [21], [30])
-    ]
+    packets = decode(database({"x": byte(alarm=LIMITS)}), [4], [5], [10], [14], [21], [30])
+    found = [(packet["x"].monitoring, packet["x"].side) for packet in packets]
     assert found == [
         ("CRITICAL", "LOW"),
         ("WATCH", "LOW"),
@@ -46,7 +45,7 @@ def test_monitoring_can_be_switched_off():
 def test_an_invalid_value_is_not_monitored():
     ranged = database({"x": replace(real(), alarm=LIMITS, valid_ranges=(Interval(0, 100),))})
     found = decode(ranged, *(struct.pack(">d", number) for number in (100, 101, math.nan)))
-    assert [packet["x"][3:5] for packet in found] == [(True, "CRITICAL"), (False, None), (False, None)]
+    assert [packet["x"].facts[3:5] for packet in found] == [(True, "CRITICAL"), (False, None), (False, None)]
     conditional = database({"x": Parameter(type=byte(alarm=LIMITS), valid_when=compare("on", "==", 1)), "on": byte()})
     assert levels(conditional, [4, 1], [4, 0]) == ["CRITICAL", None]
 

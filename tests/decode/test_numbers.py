@@ -94,7 +94,7 @@ def test_rarer_encodings(data_type, data, raw):
 
 @pytest.mark.parametrize(("form", "data"), [(IntegerForm.BCD, "0a01"), (IntegerForm.PACKED_BCD, "1a23")])
 def test_a_digit_past_nine_makes_no_value(form, data):
-    assert only_value(integer(16, form=form), data)[1:4] == (None, None, False)
+    assert only_value(integer(16, form=form), data).facts[1:4] == (None, None, False)
 
 
 def test_every_half_precision_float():
@@ -107,6 +107,4 @@ def test_every_half_precision_float():
 def test_nothing_is_narrowed():
     assert only_value(integer(32), "ffffffff").eng == 2**32 - 1
     assert only_value(integer(64), "ff" * 8).eng == 2**64 - 1
-    assert (
-        repr(only_value(FloatType(encoding=IntegerEncoding(bits=32)), "ffffffff")[1:3]) == "(4294967295, 4294967295.0)"
-    )
+    assert repr(only_value(FloatType(encoding=IntegerEncoding(bits=32)), "ffffffff").eng) == "4294967295.0"

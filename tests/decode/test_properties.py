@@ -50,7 +50,7 @@ def test_a_selection_can_change_between_packets(case):
         changing.select(names)
         # A change alarm starts afresh when its parameter is selected.
         found, expected = (
-            [[repr(each[:4]) for each in packet.values if each.name in names] for packet in batch]
+            [[repr(each.facts[:4]) for each in packet.values if each.name in names] for packet in batch]
             for batch in (changing.decode_batch(packets.take(rows)), full.take(rows))
         )
         assert found == expected, names
@@ -70,7 +70,9 @@ def test_single_packets_and_explanations_agree_with_a_batch(case):
     for index, data in enumerate(packets):
         if index % 8 == 7:
             explained = single.explain(data).packet
-            assert [repr(each[:4]) for each in explained.values] == [repr(each[:4]) for each in expected[index].values]
+            assert [repr(each.facts[:4]) for each in explained.values] == [
+                repr(each.facts[:4]) for each in expected[index].values
+            ]
         assert repr(single.decode(data)) == repr(expected[index])
 
 
@@ -89,7 +91,9 @@ def test_the_views_of_a_batch_agree(case):
     full = case[3]
     values = [(index, value) for index, packet in enumerate(full) for value in packet.values]
     assert repr(list(full.values())) == repr(values)
-    assert repr(list(full.values(monitored_only=True))) == repr([pair for pair in values if pair[1].monitoring])
+    alarmed = {value.name for _, value in values if value.monitoring not in (None, "IN_LIMITS")} | {"/T/k0"}
+    alarming = (pair for found in full.numbers() for pair in found.alarming({"/T/k0"}) if pair[1].name in alarmed)
+    assert repr(list(alarming)) == repr([pair for pair in values if pair[1].name in alarmed])
     latest = {value.name: repr((index, value)) for index, value in values}
     assert {pair[1].name: repr(pair) for pair in full.latest()} == latest
     assert full.counts == {name: sum(value.name == name for _, value in values) for name in latest}

@@ -46,7 +46,7 @@ def test_the_jpss_capture_gives_the_values_of_mdb_decode(shared, serve, cli, tmp
         assert [eng for table in tables for eng in table[name].to_pylist()] == column
         assert history[name].to_pylist() == column
     decoded = client.decode(ccsds_packets(case / "packets.bin")[:200])
-    assert [value[:5] for packet in decoded for value in packet.values] == expected[: 200 * 27]
+    assert [value.facts[:5] for packet in decoded for value in packet.values] == expected[: 200 * 27]
 
 
 def test_decoding_on_request_tells_each_outcome_and_touches_nothing(probe):

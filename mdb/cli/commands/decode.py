@@ -86,7 +86,7 @@ def _decode(
         pieces = source.read(paths, config, decoder.database, decoder.root, report)
         yield from decoder.decode_batches(pieces, threads=threads)
         return
-    for path in paths:  # the decoder knows the size of batch that suits its dictionary
-        for batch in decoder.read(path, source.parse_framing() or "ccsds", threads=threads):
+    for path in paths:
+        for batch in decoder.decode_batches(decoder.split(path, source.parse_framing() or "ccsds"), threads=threads):
             report.add(batch.packets)
             yield batch

@@ -214,7 +214,7 @@ def _end_packet(memory: Words, outcomes: Words) -> None:
 
 @entry(
     *(READ_INTEGERS, INTEGERS, READ_BYTES, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS),
-    *(INTEGERS, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER, INTEGER),
+    *(INTEGERS, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER),
     notice="compiling the decoder, which takes about half a minute",
 )
 def run(
@@ -230,18 +230,14 @@ def run(
     outcomes: Words,
     resume: int,
     enough_cells: int,
-    used_cells: int,
 ) -> int:
-    """Decodes until the packets run out, the tape holds `enough_cells`, or Python must step in.
-
-    The flags must be zero, save for the first `used_cells`.
-    """
+    """Decodes until the packets run out, the tape holds `enough_cells`, or Python must step in."""
     vm = Machine(span(code), span(memory), span(data), span(tape), span(flags), span(marks))
     memory = vm.memory
     memory[reg.DATA_SIZE], memory[reg.TAPE_SIZE], memory[reg.MARKS_SIZE] = len(data), len(tape), len(marks)
     pc = memory[reg.PC]
     if not resume:
-        for cell in range(min(used_cells, len(flags))):
+        for cell in range(len(flags)):
             vm.flags[cell] = 0
         pc = memory[reg.PACKET] = memory[reg.TAPE] = memory[reg.MARKS] = 0
     while True:
