@@ -83,7 +83,8 @@ def _templates(
     """For each sample: its head, what lies between its numbers, its foot, and its lifetime in nanoseconds or -1."""
     heads, betweens, feet, lifetimes = [], [], [], []
     arrivals = {packet: arrival_of(packet) for packet in set(samples.packets.tolist())}
-    for packet, (name, raw, eng, valid, monitoring, side, _) in samples:
+    for packet, value in samples:
+        name, raw, eng, valid, monitoring, side = value.facts
         arrival = arrivals[packet]
         foot, expiry = stream_field(arrival.stream), arrival.expiry(name)
         tail_size = (2 if expiry is None else 3) * _TIME_BYTES + len(foot)
