@@ -24,7 +24,7 @@ EXACT = "bytes:"  # then the cell's bytes in hex, for what no other text gives b
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?")
 _FORMULA = re.compile(r"['\s]*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 # A spreadsheet cuts a line at its own separator, whichever the table has.
-_FORMULA_INSIDE = re.compile(r"[,;\t|]\W*[=+\-@\uff1d\uff0b\uff0d\uff20]| [\"]?[=+@]| -\D")
+_FORMULA_INSIDE = re.compile(r"[,;\t|][\s\"]*+[=+\-@\uff1d\uff0b\uff0d\uff20]| [\"]?[=+@]| -\D")
 _MOST_REMEMBERED = 4096
 
 

@@ -39,6 +39,8 @@ from mdb.model.types import (
 )
 from mdb.timecodes.scales import SECOND, Instant
 
+_MOST_BITS = 1000  # more than any encoding holds, and less than would overflow a float
+
 
 def in_ranges(ranges: Sequence[Interval], value: Any) -> bool:
     return not ranges or (isinstance(value, int | float) and any(value in interval for interval in ranges))
@@ -208,6 +210,8 @@ class Conversion:
     def _stored(self, number: int | float) -> Any:
         """The number in the form that the encoding holds."""
         encoding = self.type.encoding
+        if isinstance(number, int) and number.bit_length() > _MOST_BITS:
+            raise Refusal(f"{shown(number)} is out of range")
         if isinstance(encoding, FloatEncoding):
             nearest = nearest_float(encoding, number)
             if isinstance(self.type, IntegerType | EnumeratedType) and isinstance(number, int) and nearest != number:

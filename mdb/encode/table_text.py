@@ -9,9 +9,9 @@ from mdb.encode.refusal import Refusal, about, listed, shown
 from mdb.model.types import FloatType
 
 _SEPARATORS = (",", ";", "\t", "|")
-_QUOTED = re.compile(r' *"((?:[^"]|"")*+)"')
+_QUOTED = re.compile(r' *+"((?:[^"]|"")*+)"')
 # A spreadsheet's error in the first column starts with # too, and its row must not vanish.
-_COMMENT = re.compile(r'\s*"?\s*#(?!(?:N/A|[A-Z][A-Z/0]+[!?])"?(?:$|[,;\t|]|\s*[-+\d])|#+"?[,;\t|]"?[\w+-])')
+_COMMENT = re.compile(r'\s*+"?\s*+#(?!(?:N/A|[A-Z][A-Z/0]+[!?])"?(?:$|[,;\t|]|\s*[-+\d])|#+"?[,;\t|]"?[\w+-])')
 _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")

@@ -215,6 +215,13 @@ def test_a_formula_is_run_backwards_to_decode():
     assert commands.decode(commands.encode("C", {"x": 11})).arguments == {"x": 11}
 
 
+def test_a_number_past_any_float_is_refused():
+    as_text = IntegerType(encoding=StringEncoding(terminator=b";"))
+    for data_type in (integer(), as_text):
+        with pytest.raises(mdb.MdbError, match="out of range"):
+            mdb.Commands(holding(command("x", x=data_type))).encode("C", {"x": 10**5000})
+
+
 def test_a_fraction_is_not_cut():
     with pytest.raises(mdb.MdbError, match="not a whole number"):
         mdb.Commands(holding(command("x", x=FloatType(encoding=IntegerEncoding(bits=8))))).encode("C", {"x": 1.5})

@@ -34,9 +34,7 @@ def simulate(
     udp: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Send a datagram for each packet.")] = None,
     count: Annotated[
         int | None,
-        typer.Option(
-            min=1, max=2**62, metavar="N", help="Default: 100 or enough for every container; endless when sending."
-        ),
+        typer.Option(min=1, metavar="N", help="Default: 100 or enough for every container; endless when sending."),
     ] = None,
     rate: Annotated[
         float | None, typer.Option(metavar="N", help="Packets a second. Default: 10 when sending, else unlimited.")
@@ -77,7 +75,7 @@ def simulate(
     say(f"{total - len(simulator.unreached):,} of {counted(total, 'container')} reached in every {every}")
     if count is not None and count < simulator.round_size:
         say(f"--count {count} is too few to reach them all")
-    chunks = wrapped(itertools.islice(simulator, count), wrapping)
+    chunks = wrapped(itertools.islice(simulator, count and min(count, sys.maxsize)), wrapping)
     with connection(address, udp is not None) if address else _file(output or "-") as send:
         for chunk in chunks if rate is None else paced(chunks, rate, lambda: say("it cannot keep up with --rate")):
             send(chunk)

@@ -66,6 +66,8 @@ class Simulator:
     def __init__(
         self, database: Database, root: str | None = None, *, seed: int = 0, values: Mapping[str, Any] | None = None
     ) -> None:
+        if not database.containers:
+            raise MdbError("the dictionary has no containers, so there are no packets to make")
         self.root = default_root(database) if root is None else find(database.containers, root, "container").name
         self._survey, self._seed = Survey(database, self.root), seed
         self._settings = dict(self._setting(name, value) for name, value in (values or {}).items())
