@@ -4,7 +4,7 @@ import contextlib
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from itertools import chain
 
@@ -46,12 +46,16 @@ class AlarmServer:
         with self._lock:
             return list(map(copy, self._alarms.active.values()))
 
+    def suspects(self, values: Iterable[Occurrences]) -> Iterator[tuple[int, Value]]:
+        """For `observe`, which draws on it under the lock: a parameter that is quiet throughout makes no objects."""
+        return chain.from_iterable(some.alarming(self._alarms.active) for some in values)
+
     def observe(
-        self, values: Iterable[Occurrences], decoder: Decoder, reading: Callable[[int, Value], Reading]
+        self, values: Iterable[tuple[int, Value]], decoder: Decoder, reading: Callable[[int, Value], Reading]
     ) -> None:
         with self._lock:
             active = self._alarms.active
-            for index, value in chain.from_iterable(some.alarming(active) for some in values):
+            for index, value in values:
                 if value.name in active or is_violation(value.monitoring):
                     self._alarms.observe(reading(index, value), decoder.alarm_of(value) if value.monitoring else None)
             if self._announce():

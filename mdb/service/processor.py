@@ -218,7 +218,8 @@ class Processor:
             delivery.audience = len(self._subscribers)
             receipt.statuses.update(stream.count(delivery))
             if not self._watched.isdisjoint(delivery.counts):
-                self._alarms.observe(batch.numbers(self._watched), stream.decoder, delivery.reading)
+                suspects = self._alarms.suspects(batch.numbers(self._watched))
+                self._alarms.observe(suspects, stream.decoder, delivery.reading)
             self._deliver(stream, delivery)
 
     def _archive(self, stream: Stream, root: str, processed: Processed, batch: Batch, receipt: Receipt) -> None:
