@@ -110,5 +110,7 @@ def _agree(want, got, codes):
         return all(
             same(a, b) or isinstance(b, dict) or b == raw for a, b, raw in zip(want.eng, got.eng, got.raw, strict=True)
         )
+    if "raw-differs" in codes and (want.eng, got.eng) == (want.raw, got.raw) and not isinstance(want.eng, float):
+        return True  # a number that has no label
     unchecked = not want.valid or codes & {"limit-left-out", "not-in-yamcs"}
     return same(want.eng, got.eng) and bool(unchecked or want.monitoring == got.monitoring)

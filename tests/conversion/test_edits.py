@@ -166,6 +166,12 @@ def test_an_edited_algorithm_keeps_history(file):
     assert decoded(file.read(), [PACKET, bytes(8)], "P")[1]["/AIT/P/held"].eng == 9
 
 
+def test_an_edited_algorithm_on_a_raw_value_that_xtce_has_in_other_units():
+    text = packet("name: t, type: TIME40", derivations=["name: d, equation: raw.t + 0.75"])
+    database = read(export(load(text)).content.replace(b">0.75<", b">2<"))
+    assert decoded(database, [bytes.fromhex("0000000180")])[0]["/AIT/P/d"].eng == 3.5
+
+
 def test_an_algorithm_removed(file):
     file.remove(file.one("//x:MathAlgorithm[@name='twice']"), file.one("//x:MathAlgorithm[@name='watts_eng']"))
     assert file.changes() == {"twice": "absent", "watts": None}

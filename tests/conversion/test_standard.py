@@ -67,6 +67,11 @@ def test_a_polynomial_is_not_used_where_its_rounding_would_cross_a_limit():
     assert [each["/AIT/P/a"].monitoring for each in decoded(database, [b"\3", b"\4"])] == ["IN_LIMITS", "CRITICAL"]
 
 
+def test_nor_where_another_equation_rounds_the_value():
+    database, _ = standard(packet("name: a, type: U8, expr: raw.a / 49", derivations=["name: d, equation: floor(a)"]))
+    assert decoded(database, [bytes([49])])[0]["/AIT/P/d"].eng == 1  # 49 * (1 / 49) is less
+
+
 OPERATORS = "// % ** << >> & | ^ == != < <= > >= and or"
 FUNCTIONS = "abs round int floor ceil sqrt log log2 exp asin tanh degrees bool"
 

@@ -86,14 +86,8 @@ def test_a_generated_dictionary(yamcs):
         for name in ours.keys() & values.keys():
             want, got = ours[name], values[name]
             shown = want.eng if _is_same_time(want.eng, got.eng) else as_mdb_shows(got.raw, got.eng)
-            values[name] = got._replace(
-                eng=want.eng if "raw-differs" in _codes(written, name) and got.eng == "UNDEF" else shown
-            )
+            values[name] = got._replace(eng=shown)
     assert disagreements(database, written.findings, packets, theirs) == {}
-
-
-def _codes(written, name):
-    return [finding.code.removeprefix("to-xtce-") for finding in written.findings if finding.item == name]
 
 
 def _is_same_time(want, got):

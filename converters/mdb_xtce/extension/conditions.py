@@ -177,14 +177,19 @@ class Conditions:
         assert isinstance(leaf, ParameterRef | History)
         if isinstance(leaf, History) or leaf.calibrated:
             return ParameterRef(self._draft.holders[leaf.parameter])
-        if leaf.parameter in self._draft.placed and not leaf.path:
+        # Once a field is restored, an edited equation must not get another raw value than the file gave it.
+        if (
+            leaf.parameter in self._draft.placed
+            and not leaf.path
+            and self._meanings.field(leaf.parameter).reading.exact
+        ):
             return leaf
         return ParameterRef(self._meanings.once(("copy", leaf), lambda: self._copy(leaf)), calibrated=False)
 
     def _copy(self, leaf: ParameterRef) -> str:
         field = self._meanings.field(leaf.parameter)
         reading, position = field.place(leaf.path)
-        suffix = "_".join(map(str, leaf.path)) or "ahead"
+        suffix = "_".join(map(str, leaf.path)) or ("ahead" if reading.exact else "bits")
         summary = f"The raw value of {field.parameter.short_name}{''.join(f'[{step}]' for step in leaf.path)}"
         return self.read([field], suffix, _raw_type(reading.encoding), summary, position)
 

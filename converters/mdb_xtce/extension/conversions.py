@@ -1,25 +1,18 @@
 """How each field gets its engineering value in standard XTCE: by a calibrator, by an algorithm, or not at all."""
 
 import contextlib
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 
-from mdb.model.alarms import Interval, ValueRule
 from mdb.model.calibrators import Calibrator, ContextCalibrator, Formula, Polynomial
 from mdb.model.conditions import Holds, Undecidable
 from mdb.model.containers import Derivation
 from mdb.model.encodings import IntegerEncoding, SecondsEncoding, StringEncoding
 from mdb.model.expressions import (
-    Apply,
     Arithmetic,
     Expression,
     History,
-    Literal,
-    Operation,
     ParameterRef,
     ThisValue,
-    inline_functions,
 )
 from mdb.model.traversal import nodes
 from mdb.model.types import (
@@ -31,13 +24,13 @@ from mdb.model.types import (
     ScalarType,
     StringType,
 )
-from mdb_xtce.extension.arithmetic import COMPARISONS, EXACT, NOT_A_NUMBER, Leaf, Op, Term, Unsayable, translate
+from mdb_xtce.extension.arithmetic import EXACT, NOT_A_NUMBER, Leaf, Term, Unsayable, translate
 from mdb_xtce.extension.conditions import Conditions
 from mdb_xtce.extension.helpers import CARRIER, Draft
 from mdb_xtce.extension.logic import NONE, choice
 from mdb_xtce.extension.meanings import NO_VALUE, Field, Meanings
 from mdb_xtce.extension.notes import clean
-from mdb_xtce.extension.polynomials import as_polynomial
+from mdb_xtce.extension.polynomials import Edges, as_polynomial
 from mdb_xtce.extension.readings import (
     is_binary,
     plain_integer,
@@ -53,7 +46,7 @@ NOT_CONVERTED = Formula(NOT_A_NUMBER)  # so that counts never pass for an engine
 class Conversions:
     def __init__(self, meanings: Meanings, draft: Draft) -> None:
         self._meanings, self._draft = meanings, draft
-        self._edges = _compared_numbers(meanings.fields.values())
+        self._edges = Edges(meanings.fields.values())
 
     def in_place(self, field: Field) -> DataType:
         """The element's type for a field that is converted as it is read. Raises `Unsayable` for any other."""
@@ -120,7 +113,9 @@ class Conversions:
         if isinstance(calibrator, Polynomial) and field.reading.exact:
             return calibrator, term
         raw = raw_term(ThisValue(), field.reading.encoding)
-        return as_polynomial(term.expression, raw, self._edges[field.name]) or Formula(term.expression), term
+        return as_polynomial(
+            term.expression, raw, self._edges.numbers[field.name], field.name in self._edges.everywhere
+        ) or Formula(term.expression), term
 
     def compute(self, field: Field) -> None:
         """Gives a field that `in_place` refused its algorithm, or says why it has no value."""
@@ -201,24 +196,3 @@ def _number_type(element: ScalarType, terms: list[Term]) -> ScalarType:
     """Yamcs would show 0 for an integer that has no value, and wrap one that is too large."""
     whole = all(term.whole and not term.partial and term.magnitude <= EXACT for term in terms)
     return IntegerType(bits=64) if whole and not isinstance(element, FloatType) else FloatType(bits=64)
-
-
-def _compared_numbers(fields: Iterable[Field]) -> dict[str, list[float]]:
-    """The numbers that limits and conditions compare each engineering value with."""
-    edges: dict[str, list[float]] = defaultdict(list)
-    for field in fields:
-        parts: list[object] = []
-        for part in nodes((field.element, field.member), (Interval, ValueRule, Operation, Apply)):
-            if isinstance(part, Interval | ValueRule):
-                ends = (part.low, part.high) if isinstance(part, Interval) else (part.value,)
-                edges[field.name] += (end for end in ends if isinstance(end, int | float))
-            else:
-                parts += nodes(inline_functions(part), Operation) if isinstance(part, Apply) else [part]
-        for part in parts:
-            if isinstance(part, Operation) and part.operator in (*COMPARISONS, Op.IN):
-                literals = (each.value for each in part.operands if isinstance(each, Literal))
-                numbers = [number for number in literals if isinstance(number, int | float)]
-                for operand in part.operands:
-                    if isinstance(operand, ParameterRef | History):
-                        edges[operand.parameter] += numbers
-    return edges

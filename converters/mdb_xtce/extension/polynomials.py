@@ -1,17 +1,34 @@
 """Equations that are polynomials in the raw value."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import zip_longest
 from operator import add, mul, pow, sub, truediv
 
-from mdb.model.calibrators import Polynomial
-from mdb.model.expressions import Expression, Literal, Operation, Operator, ThisValue
-from mdb_xtce.extension.arithmetic import Term
+from mdb.model.alarms import Interval, ValueRule
+from mdb.model.calibrators import Formula, Polynomial
+from mdb.model.conditions import Holds
+from mdb.model.containers import Derivation
+from mdb.model.expressions import (
+    Expression,
+    History,
+    Literal,
+    Operation,
+    Operator,
+    ParameterRef,
+    ThisValue,
+    inline_functions,
+)
+from mdb.model.traversal import nodes
+from mdb_xtce.extension.arithmetic import COMPARISONS, Term
+from mdb_xtce.extension.meanings import Field
 
 _MAX_DEGREE = 16
 _TOLERANCE = 1e-10
+_COMPARING = (*COMPARISONS, Operator.IN)
+_STEPPING = tuple(map(Operator, ("//", "%", "fmod", "round", "int", "floor", "ceil")))
 _FUNCTIONS = {
     Operator.ADD: add,
     Operator.SUBTRACT: sub,
@@ -21,17 +38,46 @@ _FUNCTIONS = {
 }
 
 
-def as_polynomial(expression: Expression, raw: Term, edges: Sequence[float]) -> Polynomial | None:
+class Edges:
+    """Where the last digit of an engineering value decides something."""
+
+    def __init__(self, fields: Iterable[Field]) -> None:
+        self.numbers: dict[str, list[float]] = defaultdict(list)  # that limits and conditions compare each with
+        self.everywhere: set[str] = set()  # those that are rounded, or compared after more arithmetic
+        for field in fields:
+            for part in nodes((field.element, field.member), (Interval, ValueRule, Holds, Formula, Derivation)):
+                if isinstance(part, Interval | ValueRule):
+                    ends = (part.low, part.high) if isinstance(part, Interval) else (part.value,)
+                    self.numbers[field.name] += (end for end in ends if isinstance(end, int | float))
+                elif isinstance(part, Holds | Formula | Derivation):
+                    for operation in nodes(inline_functions(part.expression), Operation):
+                        self._add(operation)
+
+    def _add(self, operation: Operation) -> None:
+        if operation.operator not in (*_COMPARING, *_STEPPING):
+            return
+        constants = [each.value for each in operation.operands if isinstance(each, Literal)]
+        simple = operation.operator in _COMPARING and len(constants) == len(operation.operands) - 1
+        for operand in operation.operands:
+            if simple and isinstance(operand, ParameterRef | History):
+                self.numbers[operand.parameter] += (each for each in constants if isinstance(each, int | float))
+            else:
+                self.everywhere.update(each.parameter for each in nodes(operand, ParameterRef) if each.calibrated)
+
+
+def as_polynomial(expression: Expression, raw: Term, edges: Sequence[float], exactly: bool) -> Polynomial | None:
     """The polynomial for an expression in IEEE arithmetic, if it has one that computes the same values.
 
     Multiplying out changes the rounding: `30 / 10` is 3 but `30 * 0.1` is more. That must neither cost accuracy
-    nor move a value across one of the limits in `edges`.
+    nor move a value across one of the limits in `edges`; with `exactly`, no digit may change.
     """
     try:
         exact = _expand(expression)
         while len(exact) > 1 and not exact[-1]:
             exact.pop()
         polynomial = Polynomial(tuple(map(float, exact)))
+        if exactly and any(_evaluate(expression, each) != _horner(polynomial, each) for each in _spread(raw)):
+            return None
         if len(exact) > 2 or edges:
             for sample in _samples(polynomial, raw, edges):
                 want, got = _evaluate(expression, sample), _horner(polynomial, sample)
@@ -87,6 +133,11 @@ def _samples(polynomial: Polynomial, raw: Term, edges: Sequence[float]) -> list[
         for root in numpy.roots([*reversed(others), constant - edge]).real.tolist():
             samples += [round(root) + step for step in (-1, 0, 1)] + ([] if raw.whole else [root])
     return [float(sample) for sample in samples if raw.low <= sample <= raw.high]
+
+
+def _spread(raw: Term) -> list[float]:
+    small = range(-128, 256)
+    return [float(each) for each in (*small, *(7**power for power in range(23))) if raw.low <= each <= raw.high]
 
 
 def _evaluate(expression: Expression, raw: float) -> float:
