@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 import mdb
-from tests.ait.dictionaries import load
+from tests.ait.dictionaries import load, packet
 from tests.conversion.generated import ccsds_packets, dictionary
 from tests.conversion.samples import DICTIONARY, PACKET, exported
 from tests.conversion.support import XTCE, as_others_read, codes, decoded, disagreements, export, read, remainders
