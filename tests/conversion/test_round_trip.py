@@ -107,5 +107,5 @@ def test_a_mounted_file_keeps_its_meaning():
     options = LoadOptions(mounts=(("mission.xml", "/Fleet"),))
     mounted = load_origin(Origin(files={"mission.xml": export(database).content}, options=options))
     assert [finding for finding in mounted.findings if finding.code in CODES] == []
-    values = [[repr(value[1:]) for value in each.values()] for each in decoded(mounted, packets)]
-    assert values == [[repr(value[1:]) for value in each.values()] for each in decoded(database, packets)]
+    values = [[repr(value.facts[1:]) for value in each.values()] for each in decoded(mounted, packets)]
+    assert values == [[repr(value.facts[1:]) for value in each.values()] for each in decoded(database, packets)]

@@ -1,5 +1,6 @@
 """The real Yamcs, given an exported file, against mdb given the AIT dictionary."""
 
+import dataclasses
 import json
 import struct
 import subprocess
@@ -86,7 +87,7 @@ def test_a_generated_dictionary(yamcs):
         for name in ours.keys() & values.keys():
             want, got = ours[name], values[name]
             shown = want.eng if _is_same_time(want.eng, got.eng) else as_mdb_shows(got.raw, got.eng)
-            values[name] = got._replace(eng=shown)
+            values[name] = dataclasses.replace(got, eng=shown)
     assert disagreements(database, written.findings, packets, theirs) == {}
 
 
