@@ -48,7 +48,7 @@ def report_floors(workload: Workload, scratch: Path) -> None:
 
     seconds, reading = values / read_rate(workload, scratch), peers.best_seconds(read)
     print(
-        f"{workload.name}: {seconds / copying:.1f} times as long as a memory copy of its {size / 1e6:.0f} MB of tables; "
+        f"{workload.name}: {seconds / copying:.1f} times a memory copy of its {size / 1e6:.0f} MB of tables; "
         f"reading the file alone would give {values / reading / 1e6:.0f} M values/s"
     )
 

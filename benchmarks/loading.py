@@ -1,27 +1,28 @@
-"""Loading XTCE: CTIM beside Yamcs, and the time for each parameter as a dictionary grows."""
+"""Loading and compiling: CTIM beside Yamcs, and the time for each parameter as a dictionary grows."""
 
-import json
-import os
-import shutil
 import subprocess
+import sys
 import tempfile
-import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-import mdb
-from mdb.loading import convert
+from benchmarks import peers
+from benchmarks.ratios import unless_absent
+from benchmarks.workloads import CTIM
 
-SHARED = Path(os.environ.get("MDB_SHARED") or Path(__file__).resolve().parents[2] / "shared")
 SIZES = (1_000, 10_000, 100_000)
 PARAMETERS_A_PACKET = 100
+# Yamcs's figure leaves out the start of the JVM, so this one leaves out Python's and the import of Numba.
+TIMED = """
+import sys, time
+from mdb import Decoder, load
+start = time.perf_counter()
+Decoder(load(sys.argv[1]), sys.argv[2])
+print(time.perf_counter() - start)
+"""
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
+def seconds(dictionary: Path, root: str, runs: int) -> float:
+    return min(float(subprocess.check_output([sys.executable, "-c", TIMED, dictionary, root])) for _ in range(runs))
 
 
 def made_up(count: int) -> str:
@@ -34,10 +35,12 @@ def made_up(count: int) -> str:
         for n in range(count)
     )
     parameters = "".join(f'<Parameter name="p{n}" parameterTypeRef="t{n}"/>\n' for n in range(count))
-    containers = "".join(
+    containers = '<SequenceContainer name="root"><EntryList><ParameterRefEntry parameterRef="p0"/></EntryList>'
+    containers += "</SequenceContainer>" + "".join(
         f'<SequenceContainer name="c{first}"><EntryList>'
         + "".join(f'<ParameterRefEntry parameterRef="p{first + n}"/>\n' for n in range(PARAMETERS_A_PACKET))
-        + "</EntryList></SequenceContainer>"
+        + '</EntryList><BaseContainer containerRef="root"><RestrictionCriteria><Comparison parameterRef="p0" '
+        + f'value="{first}" useCalibratedValue="false"/></RestrictionCriteria></BaseContainer></SequenceContainer>'
         for first in range(0, count, PARAMETERS_A_PACKET)
     )
     return (
@@ -47,30 +50,16 @@ def made_up(count: int) -> str:
     )
 
 
-def beside_yamcs() -> None:
-    case, peer = SHARED / "conformance/xtce-real/ctim/case.json", SHARED / "peers/yamcs"
-    if not (case.exists() and peer.exists() and shutil.which("java")):
-        print("CTIM beside Yamcs: skipped, as the data set, the peer or Java is absent")
-        return
-    files = [case.parent / name for name in json.loads(case.read_text())["dictionary"]]
-    start = time.perf_counter()
-    mdb.load(*files)
-    ours = time.perf_counter() - start
-    theirs = json.loads(subprocess.check_output([peer, "load", "-", "-", *files]))["seconds"]
-    print(f"CTIM, first load in a started process: mdb {ours:.2f} s, Yamcs {theirs:.2f} s, {theirs / ours:.1f} times")
-
-
 def main() -> None:
-    beside_yamcs()
+    with unless_absent("CTIM"):
+        theirs = min(peers.run_peer("yamcs", "load", "-", "-", CTIM.dictionary)[0]["seconds"] for _ in range(3))
+        ours = seconds(CTIM.dictionary, CTIM.root, 3)
+        print(f"CTIM: {ours:.2f} s, Yamcs {theirs:.2f} s: {theirs / ours:.1f} times as fast (target 1)")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.xml")
         for count in SIZES:
             path.write_text(made_up(count))
-            reading = seconds(partial(mdb.load, path))
-            writing = seconds(partial(convert, mdb.load(path), "xtce"))
-            print(
-                f"{count:>7,} parameters: {1e6 * reading / count:.0f} µs each to read, {1e6 * writing / count:.0f} to write"
-            )
+            print(f"{count:>7,} parameters: {1e6 * seconds(path, 'root', 1) / count:.0f} µs each")
 
 
 if __name__ == "__main__":
