@@ -99,15 +99,6 @@ def read_type_name(definition: Definition) -> TypeName:
     return parsed
 
 
-def integer_bounds(encoding: IntegerEncoding) -> tuple[int, int]:
-    """The least and the greatest raw value."""
-    if encoding.mask is not None:
-        return 0, encoding.mask // (encoding.mask & -encoding.mask or 1)
-    if encoding.form is IntegerForm.UNSIGNED:
-        return 0, 2**encoding.bits - 1
-    return -(2 ** (encoding.bits - 1)), 2 ** (encoding.bits - 1) - 1
-
-
 def type_notes(type_name: TypeName) -> dict[str, str]:
     return {"type": type_name.name} if type_name.name in COMPLEX else {}
 
@@ -135,7 +126,7 @@ def _own_type(type_name: TypeName, context: TypeContext) -> ScalarType:
     if type_name.name.startswith("TIME"):
         return AbsoluteTimeType(encoding=encoding, epoch="GPS", leap_seconds=context.gps_time)
     if isinstance(encoding, IntegerEncoding):
-        low, high = integer_bounds(encoding)
+        low, high = encoding.bounds
         return IntegerType(encoding=encoding, signed=low < 0, bits=32 if high < 2**32 else 64)
     if isinstance(encoding, FloatEncoding):
         return FloatType(encoding=encoding, bits=encoding.bits)
@@ -143,7 +134,7 @@ def _own_type(type_name: TypeName, context: TypeContext) -> ScalarType:
 
 
 def read_labels(definition: Definition, encoding: FixedEncoding | None) -> tuple[Label, ...]:
-    low, high = integer_bounds(encoding) if isinstance(encoding, IntegerEncoding) else (-(2**63), 2**63 - 1)
+    low, high = encoding.bounds if isinstance(encoding, IntegerEncoding) else (-(2**63), 2**63 - 1)
     report, labels = definition.report, []
     for key, label in as_pairs(definition.get("enum"), "`enum`"):
         text = as_text(label, "a label")

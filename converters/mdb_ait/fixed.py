@@ -4,7 +4,7 @@ import math
 import struct
 
 from mdb.model.encodings import ByteOrder, FloatEncoding, IntegerEncoding, IntegerForm, SecondsEncoding
-from mdb_ait.datatypes import TypeContext, TypeName, integer_bounds, read_labels
+from mdb_ait.datatypes import TypeContext, TypeName, read_labels
 from mdb_ait.definitions import Definition
 from mdb_ait.nodes import Items, Leaf, Node, as_integer, as_number, as_text, wrong_kind
 
@@ -27,7 +27,7 @@ def _element(node: Node, type_name: TypeName, numbers: dict[str, int]) -> bytes:
     if type_name.name == "TIME8":
         return bytes([math.floor(256 * _seconds(node, what, 1))])
     if isinstance(encoding, IntegerEncoding):
-        number = as_integer(node, what, *integer_bounds(encoding))
+        number = as_integer(node, what, *encoding.bounds)
         signed = encoding.form is not IntegerForm.UNSIGNED
         return number.to_bytes(size, "big" if encoding.byte_order is ByteOrder.BIG else "little", signed=signed)
     if isinstance(encoding, FloatEncoding):

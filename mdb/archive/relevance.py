@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from functools import cached_property
 
-from mdb.model.conditions import AllOf, Comparison, Condition
+from mdb.model.conditions import Comparison, Condition, conjuncts
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.expressions import Operator, ParameterRef
@@ -133,13 +133,7 @@ class Relevance:
 
 def _equalities(condition: Condition | None) -> Iterator[tuple[ParameterRef, int | str]]:
     """Values that the condition requires. Floats are left out, since two literals may round to one value."""
-    if isinstance(condition, AllOf):
-        for part in condition.conditions:
-            yield from _equalities(part)
-    elif (
-        isinstance(condition, Comparison)
-        and condition.operator is Operator.EQUAL
-        and isinstance(condition.left, ParameterRef)
-        and isinstance(condition.right, int | str)
-    ):
-        yield condition.left, condition.right
+    for test in conjuncts(condition):
+        match test:
+            case Comparison(ParameterRef() as reference, Operator.EQUAL, int() | str() as value):
+                yield reference, value

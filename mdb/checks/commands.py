@@ -4,26 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mdb.checks.types import value_does_not_fit
-from mdb.encode.blueprint import Blueprint, command_lineage
+from mdb.encode.blueprint import Blueprint
 from mdb.encode.refusal import Refusal, listed
 from mdb.encode.signatures import Signature, signature_of
 from mdb.encode.tables import Layout
 from mdb.encode.trials import fault_of_default, fault_of_type
-from mdb.model.commands import Argument, Command, FixedEntry, Table
+from mdb.model.commands import Command, FixedEntry, Table
 from mdb.model.database import Database
 from mdb.model.encodings import StringEncoding
 from mdb.model.expressions import ParameterRef
 from mdb.model.findings import Finding, Severity
 from mdb.model.traversal import nodes
-
-
-def arguments_of(database: Database, command: Command) -> dict[str, Argument]:
-    """Its own and those that it inherits."""
-    arguments = {argument.name: argument for argument in command.arguments}
-    while command.base is not None:
-        command = database.commands[command.base]
-        arguments = {argument.name: argument for argument in command.arguments} | arguments
-    return arguments
 
 
 def check_commands(database: Database) -> Iterator[Finding]:
@@ -48,7 +39,7 @@ def _value_faults(database: Database, command: Command) -> Iterator[str]:
         default = argument.type.initial_value if argument.initial_value is None else argument.initial_value
         if default is not None and (fault := fault_of_default(argument, default)):
             yield f"as the default of {fault}"
-    arguments = arguments_of(database, command) if command.assignments else {}
+    arguments = database.arguments_of(command) if command.assignments else {}
     for name, text in command.assignments:
         if name in arguments and (fault := fault_of_default(arguments[name], text)):
             yield f"assigned to {fault}"
@@ -59,8 +50,7 @@ def _value_faults(database: Database, command: Command) -> Iterator[str]:
 
 def _has_sound_layout(database: Database, command: Command) -> bool:
     """The reader has reported any fault."""
-    lineage = command_lineage(database, command)
-    return any(each.container for each in lineage) and not any(each.fault for each in lineage)
+    return any(each.container for each in database.command_lineage(command)) and not database.fault_of(command)
 
 
 def _check_layout(database: Database, command: Command, first_with: dict[object, Command]) -> Iterator[Finding]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mdb.checks.commands import arguments_of
 from mdb.checks.domains import bounds_fault, is_plain_number, label_fault
 from mdb.checks.types import value_does_not_fit
 from mdb.model.commands import Command
@@ -32,7 +31,7 @@ def _fault(database: Database, item: Item, comparison: Comparison) -> str | None
         return None  # `< 256` is a fair way to say "any byte"
     if isinstance(left, ParameterRef):
         name, data_type = left.parameter, type_at(database.parameters[left.parameter].type, left.path)
-    elif isinstance(item, Command) and (argument := arguments_of(database, item).get(left.argument)):
+    elif isinstance(item, Command) and (argument := database.arguments_of(item).get(left.argument)):
         name, data_type = left.argument, type_at(argument.type, left.path)
     else:
         return None

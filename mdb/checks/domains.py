@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from mdb.model.encodings import IntegerEncoding, IntegerForm
+from mdb.model.encodings import IntegerEncoding
 from mdb.model.expressions import Operator
 from mdb.model.types import DataType, EnumeratedType, FloatType, IntegerType, ScalarType
 
@@ -56,24 +56,12 @@ def raw_bounds(data_type: DataType | None) -> tuple[int, int] | None:
     encoding = data_type.encoding if isinstance(data_type, ScalarType) else None
     if not isinstance(encoding, IntegerEncoding) or not 0 < encoding.bits <= 64:
         return None
-    if encoding.mask:
-        return 0, encoding.mask // (encoding.mask & -encoding.mask)
-    half, nibbles = 1 << (encoding.bits - 1), math.ceil(encoding.bits / 4)
-    return {
-        IntegerForm.UNSIGNED: (0, 2 * half - 1),
-        IntegerForm.TWOS_COMPLEMENT: (-half, half - 1),
-        IntegerForm.ONES_COMPLEMENT: (1 - half, half - 1),
-        IntegerForm.SIGN_MAGNITUDE: (1 - half, half - 1),
-        IntegerForm.BCD: (0, 10 ** math.ceil(encoding.bits / 8) - 1),
-        IntegerForm.PACKED_BCD: (1 - 10 ** (nibbles - 1), 10**nibbles - 1),
-    }[encoding.form]
+    return encoding.bounds
 
 
 def is_plain_number(data_type: DataType | None) -> bool:
     """Whether the engineering value is the raw number."""
-    return isinstance(data_type, IntegerType | FloatType) and not (
-        data_type.calibrator or data_type.context_calibrators
-    )
+    return isinstance(data_type, IntegerType | FloatType) and not data_type.has_calibrator
 
 
 def labelled(data_type: EnumeratedType, label: object) -> Domain:

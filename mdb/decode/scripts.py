@@ -209,9 +209,4 @@ def _label(value: Any, data_type: EnumeratedType) -> str | int:
         if all(label.label != value for label in data_type.labels):
             raise ValueError(f"{value!r:.60} is not one of the labels")
         return value
-    number = _whole(_number(value), Form.INT)
-    exact = (label for label in data_type.labels if label.max_value is None and label.value == number)
-    ranged = (
-        label for label in data_type.labels if label.max_value is not None and label.value <= number <= label.max_value
-    )
-    return next((label.label for label in (*exact, *ranged)), number)
+    return data_type.label_of(_whole(_number(value), Form.INT))

@@ -38,7 +38,7 @@ class Blueprint:
         self.repeated: set[str] = set()
         self._containers: dict[str, Container] = {}
         self._parameters: dict[str, Parameter] = {}
-        lineage = command_lineage(source, command)
+        lineage = source.command_lineage(command)
         if faulty := next((each for each in lineage if each.fault), None):
             whose = "its definition" if faulty is command else f"the definition of its base {faulty.name}"
             raise Refusal(f"{whose} has a fault: {faulty.fault}")
@@ -143,14 +143,6 @@ class Blueprint:
                         raise Refusal(f"its layout uses an argument {name}, which it does not have")
                     self._parameters[name] = self._source.parameters[name]
                     pending.append(self._parameters[name])
-
-
-def command_lineage(database: Database, command: Command) -> list[Command]:
-    """Its bases from the topmost down, and then itself."""
-    chain = [command]
-    while chain[0].base is not None:
-        chain.insert(0, database.commands[chain[0].base])
-    return chain
 
 
 def as_telemetry(part: Any) -> Any:

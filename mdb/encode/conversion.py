@@ -13,7 +13,7 @@ from mdb.encode.numbers import integer_bounds, nearest_float, number_bounds
 from mdb.encode.refusal import Refusal, shown
 from mdb.encode.spelling import Rules
 from mdb.encode.summaries import allowed_numbers, describe
-from mdb.encode.times import TimeScale, as_written
+from mdb.encode.times import TimeScale, exactly
 from mdb.encode.words import usable
 from mdb.model.alarms import Interval
 from mdb.model.calibrators import Calibrator
@@ -91,7 +91,7 @@ class Conversion:
         data_type = self.type
         if isinstance(data_type, EnumeratedType):
             number = spelling.as_label_value(data_type, value, rules)
-            return spelling.label_of(data_type, number), self._stored(number)
+            return data_type.label_of(number), self._stored(number)
         if isinstance(data_type, BooleanType):
             truth = spelling.as_truth(data_type, value)
             label = data_type.true_label if truth else data_type.false_label
@@ -111,7 +111,7 @@ class Conversion:
     def _parse_number(self, value: Any, rules: Rules) -> int | float:
         data_type = self.type
         # A telemetered integer keeps the fraction that its calibrator gives it.
-        fractional = not self.forward and (data_type.calibrator or data_type.context_calibrators)
+        fractional = not self.forward and data_type.has_calibrator
         whole = isinstance(data_type, IntegerType) and not fractional
         try:
             number = spelling.as_integer(value, rules) if whole else spelling.as_number(value, rules)
@@ -132,7 +132,7 @@ class Conversion:
             raise Refusal(f"no raw value stands for {eng}")
         if isinstance(data_type, RelativeTimeType):
             offset, tick = _seconds_line(data_type)
-            number = (as_written(eng) - offset) / tick
+            number = (exactly(eng) - offset) / tick
             if calibrator is None and isinstance(data_type.encoding, IntegerEncoding):
                 count, number = number, _whole_ticks(number, tick * SECOND)
                 if abs(tick) >= 1 and count > number:
@@ -245,7 +245,7 @@ class Conversion:
         if isinstance(number, str):
             number = spelling.as_number(number, spelling.RAW)
         if isinstance(data_type, EnumeratedType):
-            return spelling.label_of(data_type, number)
+            return data_type.label_of(number)
         calibrator = calibrator_for(data_type, self.recall)
         if self.forward and calibrator is not None:
             number = self._inverted(calibrator, number)
@@ -293,7 +293,7 @@ def _whole_ticks(count: Fraction | float, nanoseconds: Fraction) -> int:
 
 def _seconds_line(data_type: RelativeTimeType) -> tuple[Fraction, Fraction]:
     """The seconds at a count of 0, and those of one count."""
-    unit = as_written(data_type.unit_seconds)
-    if not (tick := as_written(data_type.scale) * unit):
+    unit = exactly(data_type.unit_seconds)
+    if not (tick := exactly(data_type.scale) * unit):
         raise Refusal("its scale is 0")
-    return as_written(data_type.offset) * unit, tick
+    return exactly(data_type.offset) * unit, tick

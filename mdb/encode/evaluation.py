@@ -4,7 +4,7 @@ import bisect
 import math
 import operator
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from mdb.model.calibrators import Calibrator, Formula, Polynomial, Spline
@@ -150,14 +150,6 @@ def compare(left: Any, how: Operator, right: Any) -> bool | None:
         return bool(_COMPARISONS[how](left, right))
     except (TypeError, MdbError):
         return None
-
-
-def conjuncts(condition: Condition | None) -> Iterator[Condition]:
-    if isinstance(condition, AllOf):
-        for part in condition.conditions:
-            yield from conjuncts(part)
-    elif condition is not None:
-        yield condition
 
 
 def calibrator_for(data_type: ScalarType, recall: Recall) -> Calibrator | None:

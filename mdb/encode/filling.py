@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 from mdb.encode import spelling
 from mdb.encode.assembly import Assembly, label
 from mdb.encode.conversion import Conversion
-from mdb.encode.evaluation import conjuncts
 from mdb.encode.memory import Key
 from mdb.encode.refusal import Refusal, about, listed
 from mdb.encode.spelling import Rules
 from mdb.encode.words import needed_bits
-from mdb.model.conditions import Comparison, Condition, Dynamic, Quantity
+from mdb.model.conditions import Comparison, Condition, Dynamic, Quantity, conjuncts
 from mdb.model.containers import Container, Entry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.encodings import BinaryEncoding, StringEncoding

@@ -141,7 +141,7 @@ def _for_the_kernel(blueprint: Blueprint) -> Database:
     """An argument's calibrator runs from engineering to raw. The kernel gets its inverse if it is a line, for sizes."""
 
     def backwards(node: Any) -> Any:
-        if not isinstance(node, ScalarType) or not (node.calibrator or node.context_calibrators):
+        if not isinstance(node, ScalarType) or not node.has_calibrator:
             return node
         line = None if node.context_calibrators else straight_line(node.calibrator)
         return replace(node, calibrator=line and Polynomial((-line[0] / line[1], 1 / line[1])), context_calibrators=())
@@ -196,11 +196,7 @@ def _uncalibrated(blueprint: Blueprint, name: str, raw: Any, eng: Any, recall: R
             return [convert(data_type.element, *pair) for pair in zip(raw, eng, strict=True)]
         if isinstance(data_type, AggregateType):
             return {each.name: convert(each.type, raw[each.name], eng[each.name]) for each in data_type.members}
-        if (
-            isinstance(data_type, ScalarType)
-            and raw is not None
-            and (data_type.calibrator or data_type.context_calibrators)
-        ):
+        if isinstance(data_type, ScalarType) and raw is not None and data_type.has_calibrator:
             return Conversion(data_type, others, forward=True).engineering(raw)
         return int(eng) if isinstance(data_type, IntegerType) and isinstance(eng, float) and eng.is_integer() else eng
 

@@ -14,25 +14,9 @@ _BCD_MINUS = 0xD
 
 
 def integer_bounds(encoding: IntegerEncoding) -> tuple[int, int]:
-    bits, form = encoding.bits, encoding.form
-    if not 0 < bits <= 64:
-        raise Refusal(f"integers of {bits} bits are not supported")
-    if encoding.mask is not None:
-        mask = encoding.mask % 2 ** (bits if form is IntegerForm.UNSIGNED else 64)
-        return 0, mask // (mask & -mask or 1)
-    half = 1 << (bits - 1)
-    if form is IntegerForm.UNSIGNED:
-        return 0, 2 * half - 1
-    if form is IntegerForm.BCD:
-        return 0, _largest_decimal(bits, 8)
-    if form is IntegerForm.PACKED_BCD:
-        return -_largest_decimal(max(bits - 4, 0), 4), _largest_decimal(bits, 4)
-    return -half + (form is not IntegerForm.TWOS_COMPLEMENT), half - 1
-
-
-def _largest_decimal(bits: int, digit_bits: int) -> int:
-    digits, spare = divmod(bits, digit_bits)
-    return int(min(1 << spare, 10) * 10**digits - 1)
+    if not 0 < encoding.bits <= 64:
+        raise Refusal(f"integers of {encoding.bits} bits are not supported")
+    return encoding.bounds
 
 
 def number_bounds(encoding: object) -> tuple[float, float]:

@@ -102,7 +102,7 @@ def as_label_value(data_type: EnumeratedType, value: Any, rules: Rules) -> int:
         # An exact value wins over a range, so the start of a range may belong to another label.
         last = min(label.value + len(labels), label.value if label.max_value is None else label.max_value)
         for number in range(label.value, last + 1):
-            if (len(found) == 1 and label.max_value is None) or label_of(data_type, number) == label.label:
+            if (len(found) == 1 and label.max_value is None) or data_type.label_of(number) == label.label:
                 return number
     if rules.any_number or not labels:
         try:
@@ -115,14 +115,6 @@ def as_label_value(data_type: EnumeratedType, value: Any, rules: Rules) -> int:
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip()).casefold()
-
-
-def label_of(data_type: EnumeratedType, number: Any) -> Any:
-    """A number with no label stays as it is."""
-    exact = (each for each in data_type.labels if each.max_value is None and each.value == number)
-    spans = (each for each in data_type.labels if each.max_value is not None and each.value <= number <= each.max_value)
-    found = next(exact, None) or next(spans, None)
-    return number if found is None else found.label
 
 
 def as_truth(data_type: BooleanType, value: Any) -> bool:

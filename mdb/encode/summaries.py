@@ -38,7 +38,7 @@ def describe(interval: Interval) -> str:
 
 def allowed_numbers(data_type: ScalarType) -> str:
     """Nothing if they are not known."""
-    calibrated = data_type.calibrator or data_type.context_calibrators or isinstance(data_type, RelativeTimeType)
+    calibrated = data_type.has_calibrator or isinstance(data_type, RelativeTimeType)
     if data_type.valid_ranges:
         prefix = "raw values " if calibrated and data_type.valid_ranges_are_raw else ""
         return prefix + " or ".join(map(describe, data_type.valid_ranges))

@@ -6,16 +6,14 @@ from fractions import Fraction
 from mdb.encode.evaluation import Recall
 from mdb.encode.refusal import Refusal
 from mdb.model.expressions import ParameterRef
-from mdb.model.types import AbsoluteTimeType
+from mdb.model.types import AbsoluteTimeType, as_written
 from mdb.timecodes.scales import SECOND, Instant, epoch_time, from_unix, to_unix
 
 
-def as_written(number: float) -> Fraction:
-    """0.001 means a thousandth, and 2**-16 means just that."""
+def exactly(number: float) -> Fraction:
     if not math.isfinite(number):
         raise Refusal(f"its type has a scale or offset of {number}")
-    binary = Fraction(number)
-    return binary if binary.numerator.bit_length() <= 32 else Fraction(repr(number))
+    return as_written(number)
 
 
 class TimeScale:
@@ -24,12 +22,12 @@ class TimeScale:
     def __init__(self, data_type: AbsoluteTimeType, recall: Recall) -> None:
         epoch = data_type.epoch
         start = recall(epoch) if isinstance(epoch, ParameterRef) else epoch_time(epoch)
-        unit = as_written(data_type.unit_seconds) * SECOND
-        self.tick = as_written(data_type.scale) * unit  # nanoseconds
+        unit = exactly(data_type.unit_seconds) * SECOND
+        self.tick = exactly(data_type.scale) * unit  # nanoseconds
         if not isinstance(start, int) or not self.tick:
             raise Refusal("its scale is 0" if not self.tick else "the time that it counts from has no value")
         self._elapsed = data_type.leap_seconds or isinstance(epoch, ParameterRef)
-        self._zero = (start if self._elapsed else to_unix(start)) + as_written(data_type.offset) * unit
+        self._zero = (start if self._elapsed else to_unix(start)) + exactly(data_type.offset) * unit
 
     def count(self, time: Instant) -> Fraction:
         if self._elapsed:

@@ -50,6 +50,13 @@ class Undecidable:
 Condition = Comparison | AllOf | AnyOf | Holds | Undecidable
 
 
+def conjuncts(condition: Condition | None) -> list[Condition]:
+    """The conditions that must all hold for this one to."""
+    if isinstance(condition, AllOf):
+        return [part for each in condition.conditions for part in conjuncts(each)]
+    return [] if condition is None else [condition]
+
+
 @dataclass(frozen=True, slots=True)
 class Dynamic:
     """slope * value + intercept, with the value taken from this packet or command."""

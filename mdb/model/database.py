@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from mdb.model.algorithms import Algorithm
-from mdb.model.commands import Command, CommandContainer, Event, Table
+from mdb.model.commands import Argument, Command, CommandContainer, Event, Table
 from mdb.model.containers import Container
 from mdb.model.findings import Finding
 from mdb.model.items import SpaceSystem
@@ -74,3 +74,27 @@ class Database:
         while chain[-1].base is not None:
             chain.append(self.containers[chain[-1].base])
         return chain[::-1]
+
+    def decoded_with(self, root: str) -> list[Container]:
+        """A root that inherits entries is decoded with them, or every value would be read from the wrong place."""
+        lineage = self.lineage(root)
+        return lineage if any(base.entries for base in lineage[:-1]) else lineage[-1:]
+
+    def command_lineage(self, command: Command) -> list[Command]:
+        """Its bases from the topmost down, and then itself."""
+        chain = [command]
+        while chain[-1].base is not None:
+            chain.append(self.commands[chain[-1].base])
+        return chain[::-1]
+
+    def arguments_of(self, command: Command) -> dict[str, Argument]:
+        """Those that it inherits, and then its own."""
+        return {argument.name: argument for each in self.command_lineage(command) for argument in each.arguments}
+
+    def assignments_of(self, command: Command) -> dict[str, str]:
+        """The arguments that it or a base sets, each with its value as a person types it."""
+        return {name: text for each in self.command_lineage(command) for name, text in each.assignments}
+
+    def fault_of(self, command: Command) -> str | None:
+        """Its own fault, or one that it inherits."""
+        return next((each.fault for each in self.command_lineage(command) if each.fault), None)

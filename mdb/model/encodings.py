@@ -43,6 +43,27 @@ class IntegerEncoding(NumberEncoding):
     # The raw value is (number & mask) >> the mask's trailing zeros, and is never negative.
     mask: int | None = None
 
+    @property
+    def bounds(self) -> tuple[int, int]:
+        """The least and the greatest raw value. `bits` must be 1 or more."""
+        bits, form = self.bits, self.form
+        if self.mask is not None:
+            mask = self.mask % 2 ** (bits if form is IntegerForm.UNSIGNED else 64)
+            return 0, mask // (mask & -mask or 1)
+        half = 1 << (bits - 1)
+        if form is IntegerForm.UNSIGNED:
+            return 0, 2 * half - 1
+        if form is IntegerForm.BCD:
+            return 0, _largest_decimal(bits, 8)
+        if form is IntegerForm.PACKED_BCD:
+            return -_largest_decimal(max(bits - 4, 0), 4), _largest_decimal(bits, 4)
+        return -half + (form is not IntegerForm.TWOS_COMPLEMENT), half - 1
+
+
+def _largest_decimal(bits: int, digit_bits: int) -> int:
+    digits, spare = divmod(bits, digit_bits)
+    return int(min(1 << spare, 10) * 10**digits - 1)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FloatEncoding(NumberEncoding):

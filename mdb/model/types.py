@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeVar
 
 from mdb.model.alarms import Alarm, ContextAlarm, Interval
 from mdb.model.calibrators import Calibrator, ContextCalibrator
@@ -10,6 +12,8 @@ from mdb.model.conditions import Condition, Quantity
 from mdb.model.encodings import Encoding
 from mdb.model.expressions import ParameterRef, Path
 from mdb.model.items import Item
+
+NumberT = TypeVar("NumberT", bound=float)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +46,10 @@ class ScalarType(BaseType):
     alarm: Alarm | None = None
     context_alarms: tuple[ContextAlarm, ...] = ()
 
+    @property
+    def has_calibrator(self) -> bool:
+        return bool(self.calibrator or self.context_calibrators)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class IntegerType(ScalarType):
@@ -69,6 +77,12 @@ class EnumeratedType(ScalarType):
     """An exact value wins over a range. A value with no label has its number as the engineering value."""
 
     labels: tuple[Label, ...] = ()
+
+    def label_of(self, number: NumberT) -> str | NumberT:
+        exact = (each for each in self.labels if each.max_value is None and each.value == number)
+        spans = (each for each in self.labels if each.max_value is not None and each.value <= number <= each.max_value)
+        found = next(exact, None) or next(spans, None)
+        return number if found is None else found.label
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -157,3 +171,16 @@ def type_at(data_type: DataType, path: Path) -> DataType | None:
         else:
             return None
     return data_type
+
+
+def element_of(data_type: DataType) -> DataType:
+    """The type itself, unless it is an array."""
+    while isinstance(data_type, ArrayType):
+        data_type = data_type.element
+    return data_type
+
+
+def as_written(number: float) -> Fraction:
+    """A time type's scale, offset or unit: 0.001 means a thousandth, and 2**-16 means just that."""
+    binary = Fraction(number)
+    return binary if binary.numerator.bit_length() <= 32 else Fraction(repr(number))

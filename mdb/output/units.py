@@ -1,13 +1,6 @@
 """A value's units as text."""
 
-from mdb.model.types import ArrayType, DataType, ScalarType
-
-
-def element_of(data_type: DataType) -> DataType:
-    """The type itself, unless it is an array."""
-    while isinstance(data_type, ArrayType):
-        data_type = data_type.element
-    return data_type
+from mdb.model.types import DataType, ScalarType, element_of
 
 
 def units_text(data_type: DataType | None, form: str = "calibrated") -> str:

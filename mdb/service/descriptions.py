@@ -139,7 +139,7 @@ def _scalar_details(data_type: ScalarType) -> pb.DataType:
         for each in (data_type.labels if isinstance(data_type, EnumeratedType) else ())
     )
     return pb.DataType(
-        calibrated=bool(data_type.calibrator or data_type.context_calibrators),
+        calibrated=data_type.has_calibrator,
         labels=labels,
         valid_ranges=map(_interval_message, data_type.valid_ranges),
         valid_ranges_are_raw=data_type.valid_ranges_are_raw,

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from mdb.checks.commands import arguments_of
 from mdb.model.commands import Argument, ArgumentEntry, Column, Command, CommandContainer, CommandEntry, FixedEntry
 from mdb.model.conditions import Condition
 from mdb.model.containers import (
@@ -98,7 +97,7 @@ class Layouts:
         return _Walk(self, {}, unroll, case or {}).through(self.database.lineage(name))
 
     def of_command(self, command: Command) -> Layout:
-        return _Walk(self, arguments_of(self.database, command), False, {}).through(self.holders_of(command))
+        return _Walk(self, self.database.arguments_of(command), False, {}).through(self.holders_of(command))
 
     def of_columns(self, columns: Iterable[Column]) -> Layout:
         walk = _Walk(self, {}, False, {})
@@ -108,7 +107,7 @@ class Layouts:
 
     def holders_of(self, command: Command) -> list[Holder]:
         """The layouts that make up a command, in the order that they are written."""
-        own = [each.container for each in command_lineage(self.database, command) if each.container]
+        own = [each.container for each in self.database.command_lineage(command) if each.container]
         return [*self.with_bases(own[0]), *own[1:]] if own else []
 
     def with_bases(self, holder: Holder) -> list[Holder]:
@@ -119,13 +118,6 @@ class Layouts:
 
     def holder(self, name: str | None) -> Holder | None:
         return self.database.containers.get(name or "") or self.database.command_containers.get(name or "")
-
-
-def command_lineage(database: Database, command: Command) -> list[Command]:
-    chain = [command]
-    while chain[-1].base is not None:
-        chain.append(database.commands[chain[-1].base])
-    return chain[::-1]
 
 
 class _Walk:

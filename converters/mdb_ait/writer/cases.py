@@ -52,13 +52,6 @@ class Case:
         return Case(self.facts, at, None if at is None or self.furthest is None else max(at, self.furthest))
 
 
-def parts_of(condition: Condition | None) -> list[Condition]:
-    """Conditions that must all hold."""
-    if isinstance(condition, AllOf):
-        return [part for each in condition.conditions for part in parts_of(each)]
-    return [] if condition is None else [condition]
-
-
 def raw_test(condition: Condition, types: Mapping[str, ScalarType]) -> RawTest | None:
     """The same test on the raw value, if it is that simple."""
     if not (isinstance(condition, Comparison) and isinstance(condition.left, ParameterRef)) or condition.left.path:
@@ -67,7 +60,7 @@ def raw_test(condition: Condition, types: Mapping[str, ScalarType]) -> RawTest |
     data_type = types[key]
     if not isinstance(data_type.encoding, IntegerEncoding):
         return None
-    converted = data_type.calibrator or data_type.context_calibrators
+    converted = data_type.has_calibrator
     if not condition.left.calibrated or (isinstance(data_type, IntegerType | FloatType) and not converted):
         whole = isinstance(value, int) or (isinstance(value, float) and value.is_integer())
         return RawTest(key, symbol, int(value)) if whole and isinstance(value, int | float) else None

@@ -13,12 +13,12 @@ from mdb.model.database import Database
 from mdb.model.encodings import ByteOrder, FloatEncoding, IntegerEncoding, IntegerForm, SecondsEncoding
 from mdb.model.types import ScalarType
 from mdb_ait.commands import ARGUMENTS_START
-from mdb_ait.datatypes import COMPLEX, PRIMITIVES, integer_bounds
+from mdb_ait.datatypes import COMPLEX, PRIMITIVES
 from mdb_ait.definitions import FORMAT
 from mdb_ait.writer.document import Hex, Tagged
 from mdb_ait.writer.encodable import encodable
 from mdb_ait.writer.fields import Codes
-from mdb_ait.writer.frames import Part, command_lineage, framed, note_of
+from mdb_ait.writer.frames import Part, framed, note_of
 from mdb_ait.writer.limits import inclusive, tidy
 from mdb_ait.writer.losses import Losses, Unheld
 from mdb_ait.writer.names import flat_names, json_note, note, prose
@@ -57,7 +57,7 @@ def held_commands(database: Database, losses: Losses) -> list[Held]:
 
 def command_yaml(held: Held, database: Database, codes: Codes, losses: Losses) -> Tagged:
     command = held.command
-    chain = command_lineage(database, command)
+    chain = database.command_lineage(command)
     arguments = [part.content for part in held.parts if isinstance(part.content, Argument)]
     losses.details(
         command,
@@ -128,9 +128,7 @@ def _range(element: ScalarType, keep_open: bool) -> tuple[float | None, ...] | N
     if len(element.valid_ranges) > 1 or not numeric or scaled or hasattr(element, "true_label"):
         raise Unheld("has valid ranges that `range` cannot say")
     interval = inclusive(element.valid_ranges[0], element)
-    widest = (
-        integer_bounds(element.encoding) if isinstance(element.encoding, IntegerEncoding) else (-math.inf, math.inf)
-    )
+    widest = element.encoding.bounds if isinstance(element.encoding, IntegerEncoding) else (-math.inf, math.inf)
     low, high = (
         (None if keep_open else limit) if end is None else tidy(end)
         for end, limit in zip((interval.low, interval.high), widest, strict=True)

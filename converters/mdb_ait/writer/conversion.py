@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from mdb.model.calibrators import Calibrator, Formula, Polynomial
-from mdb.model.conditions import Condition
+from mdb.model.conditions import Condition, conjuncts
 from mdb.model.encodings import FloatEncoding, IntegerEncoding, SecondsEncoding, StringEncoding
 from mdb.model.expressions import Apply, Arithmetic, Expression, Literal, ParameterRef
 from mdb.model.types import (
@@ -17,7 +17,6 @@ from mdb.model.types import (
     StringType,
 )
 from mdb_ait.datatypes import COMPLEX
-from mdb_ait.writer.cases import parts_of
 from mdb_ait.writer.fields import Codes, Field, own_type
 from mdb_ait.writer.formulas import NOTHING, X, from_ieee, may_fail, operation, piecewise, polynomial, spline
 from mdb_ait.writer.losses import Losses, Unheld
@@ -137,7 +136,7 @@ class Converter:
     def _context(self, condition: Condition, slot: Slot, raw: Expression) -> Expression:
         """A later part may rely on an earlier one for the presence of its values."""
         tests = []
-        for part in parts_of(condition):
+        for part in conjuncts(condition):
             bound = self._bound(part, slot)
             tests.append(self._translator.condition(bound, raw))
             slot = slot if slot.record else replace(slot, facts=(*slot.facts, (bound, True)))

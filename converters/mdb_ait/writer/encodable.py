@@ -18,7 +18,7 @@ from mdb.model.types import (
     ScalarType,
     StringType,
 )
-from mdb_ait.datatypes import COMPLEX, PRIMITIVES, integer_bounds
+from mdb_ait.datatypes import COMPLEX, PRIMITIVES
 from mdb_ait.writer.fields import Codes, own_type
 from mdb_ait.writer.losses import Unheld
 from mdb_ait.writer.names import note, units_text
@@ -43,7 +43,7 @@ def encodable(data_type: DataType, codes: Codes, in_table: bool) -> Encodable:
     bits = fixed_bits(data_type)
     if not isinstance(element, ScalarType) or not bits or bits < 0:
         raise Unheld("has no fixed size" if isinstance(element, ScalarType) else "is not a plain value or array")
-    if element.calibrator or element.context_calibrators:
+    if element.has_calibrator:
         raise Unheld("is calibrated")
     if isinstance(element, BinaryType) and isinstance(element.encoding, BinaryEncoding) and not count and bits % 8 == 0:
         return Encodable(element, f"U8[{bits // 8}]", bits // 8, {}, "is given as a list of numbers")
@@ -84,7 +84,7 @@ def _enum(element: ScalarType) -> tuple[dict[int, str], str]:
         return {0: element.false_label, 1: element.true_label}, "is given by its label"
     if not isinstance(element, EnumeratedType):
         return {}, ""
-    low, high = integer_bounds(element.encoding) if isinstance(element.encoding, IntegerEncoding) else (-(2**63), 2**63)
+    low, high = element.encoding.bounds if isinstance(element.encoding, IntegerEncoding) else (-(2**63), 2**63)
     enum = {label.value: label.label for label in element.labels if low <= label.value <= high}
     if not enum or len(set(enum.values())) < len(element.labels):
         raise Unheld("has labels that are not one to one with its values")

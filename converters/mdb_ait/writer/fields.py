@@ -51,7 +51,7 @@ def own_type(data_type: ScalarType, codes: Codes) -> str | None:
     """The name of the time or code type that means just this. An annotation is only a hint."""
     name, encoding = note(data_type, "type"), data_type.encoding
     bare = replace(encoding, mask=None) if isinstance(encoding, IntegerEncoding) else encoding
-    converted = data_type.calibrator or data_type.context_calibrators
+    converted = data_type.has_calibrator
     if isinstance(data_type, AbsoluteTimeType):
         counted = (data_type.epoch, data_type.scale, data_type.offset, data_type.unit_seconds) == ("GPS", 1, 0, 1)
         found = next((each for each in ("TIME32", "TIME40", "TIME64") if COMPLEX[each] == encoding), None)

@@ -11,7 +11,6 @@ from mdb.model.encodings import ByteOrder, IntegerEncoding, IntegerForm
 from mdb.model.sizes import fixed_bits
 from mdb.model.types import AggregateType, ArrayType, DataType, EnumeratedType, IntegerType
 from mdb_ait.commands import ARGUMENTS_START, FRAME_BYTES
-from mdb_ait.datatypes import integer_bounds
 from mdb_ait.definitions import FORMAT
 from mdb_ait.writer.losses import Unheld
 
@@ -37,20 +36,13 @@ class Part:
         return int.from_bytes(self.content.value) & (1 << self.bits) - 1
 
 
-def command_lineage(database: Database, command: Command) -> list[Command]:
-    chain = [command]
-    while chain[0].base is not None:
-        chain.insert(0, database.commands[chain[0].base])
-    return chain
-
-
 class _Flattener:
-    def __init__(self, database: Database, chain: Sequence[Command]) -> None:
+    def __init__(self, database: Database, command: Command) -> None:
         self.parts: list[Part] = []
         self.refusal = ""
         self._database, self._at, self._steps = database, 0, 0
-        self._arguments = {argument.name: argument for command in chain for argument in command.arguments}
-        self._assigned = {name: text for command in chain for name, text in command.assignments}
+        self._arguments = database.arguments_of(command)
+        self._assigned = database.assignments_of(command)
 
     def add(self, entries: Sequence[BaseEntry], origin: int = 0, depth: int = 0) -> None:
         for entry in entries:
@@ -134,7 +126,7 @@ def _assigned(argument: Argument, text: str, start: int) -> FixedEntry:
         number = labels[text] if labels else int(text, 0)
     except (KeyError, ValueError):
         raise refusal from None
-    low, high = integer_bounds(encoding)
+    low, high = encoding.bounds
     ranges = data_type.valid_ranges
     if not low <= number <= high or (ranges and not any(number in each for each in ranges)):
         raise refusal
@@ -144,13 +136,12 @@ def _assigned(argument: Argument, text: str, start: int) -> FixedEntry:
 
 def framed(database: Database, command: Command) -> tuple[int, list[Part]]:
     """The opcode, and the parts between the size byte and the padding, in the order that they are written."""
-    chain = command_lineage(database, command)
-    if fault := next((each.fault for each in chain if each.fault), None):
+    if fault := database.fault_of(command):
         raise Unheld(f"it has a fault ({fault})")
-    containers = [each.container for each in chain if each.container]
+    containers = [each.container for each in database.command_lineage(command) if each.container]
     if not containers or containers[0].base is not None:
         raise Unheld("it has no layout" if not containers else "its layout extends a container that is no command's")
-    flattener = _Flattener(database, chain)
+    flattener = _Flattener(database, command)
     for container in containers:
         flattener.add(container.entries)
     parts = flattener.parts

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mdb.limits import MAX_COUNT, MAX_NESTING, MAX_PACKET_BYTES
-from mdb.model.conditions import Comparison, Condition, Dynamic, Lookup, Quantity
+from mdb.model.conditions import Comparison, Condition, Dynamic, Lookup, Quantity, conjuncts
 from mdb.model.containers import Anchor, Container, ContainerEntry, Entry, IndirectEntry, ParameterEntry
 from mdb.model.encodings import BinaryEncoding, CustomEncoding, StringEncoding
 from mdb.model.expressions import Operator, ParameterRef, Path
@@ -13,7 +13,7 @@ from mdb.model.items import Item
 from mdb.model.links import indirect_targets
 from mdb.model.sizes import fixed_bits
 from mdb.model.types import AggregateType, ArrayType, DataType, FaultyType, Parameter, ScalarType
-from mdb_ait.writer.cases import Case, Fact, by_position, joined, parts_of, raw_test, shared_facts
+from mdb_ait.writer.cases import Case, Fact, by_position, joined, raw_test, shared_facts
 from mdb_ait.writer.losses import Losses, Unheld
 from mdb_ait.writer.slots import Slot, Slots
 from mdb_ait.writer.storage import stays_array
@@ -58,7 +58,7 @@ class Layout:
         """The restrictions in `lineage` are taken to hold. Those of the inheritors in `branches` become guards."""
         cases = [Case()]
         for container in lineage:
-            for part in parts_of(container.restriction):
+            for part in conjuncts(container.restriction):
                 with contextlib.suppress(Unheld):
                     bound = self.slots.bind(part, shared_facts(cases), len(self.slots.all))
                     cases = self._logic.split(cases, [bound])[0] or cases
@@ -83,7 +83,7 @@ class Layout:
         self, condition: Condition | None, cases: list[Case], place: _Place
     ) -> tuple[list[Case], list[Case], _Place]:
         others: list[Case] = []
-        for part in parts_of(condition):
+        for part in conjuncts(condition):
             try:
                 bound = self.slots.bind(part, shared_facts(cases), len(self.slots.all))
             except Unheld as reason:
@@ -306,7 +306,7 @@ class Layout:
     def _looked_up(self, lookup: Lookup, cases: list[Case]) -> int | None:
         numbers: set[int | None] = set()
         for condition, number in lookup.cases:
-            holding, cases = self._logic.split(cases, parts_of(condition))
+            holding, cases = self._logic.split(cases, conjuncts(condition))
             numbers |= {number} if holding else set()
             cases = joined(cases)
         numbers |= {lookup.default} if cases else set()

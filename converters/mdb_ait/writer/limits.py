@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mdb.model.alarms import Alarm, Interval, Level, RangeRule
-from mdb.model.conditions import Condition
+from mdb.model.conditions import Condition, conjuncts
 from mdb.model.encodings import IntegerEncoding, IntegerForm
 from mdb.model.expressions import Expression, History, ParameterRef, Scalar
 from mdb.model.traversal import rewrite
@@ -21,8 +21,6 @@ from mdb.model.types import (
     ScalarType,
     StringType,
 )
-from mdb_ait.datatypes import integer_bounds
-from mdb_ait.writer.cases import parts_of
 from mdb_ait.writer.document import Tagged
 from mdb_ait.writer.fields import Field
 from mdb_ait.writer.formulas import operation
@@ -94,7 +92,7 @@ class Limits:
                 return slots.bind_in_record(node, made.slot)
             return node if not isinstance(node, ParameterRef | History) else slots.bind(node, facts, len(slots.all))
 
-        for part in parts_of(condition):
+        for part in conjuncts(condition):
             tests.append(self._translator.condition(rewrite(slots.decidable(part), bound)))
         return all_of(tests)
 
@@ -231,9 +229,7 @@ def inclusive(interval: Interval, data_type: ScalarType) -> Interval:
 def _next_value(bound: float, direction: int, data_type: ScalarType) -> float:
     if not math.isfinite(bound):
         return bound
-    plain = isinstance(data_type, IntegerType | FloatType | EnumeratedType) and not (
-        data_type.calibrator or data_type.context_calibrators
-    )
+    plain = isinstance(data_type, IntegerType | FloatType | EnumeratedType) and not data_type.has_calibrator
     if plain and isinstance(data_type.encoding, IntegerEncoding):
         return math.floor(bound) + 1 if direction > 0 else math.ceil(bound) - 1
     if not (plain and is_single(data_type) and abs(bound) < 3.4e38):
@@ -257,14 +253,10 @@ def _fits(value: Scalar, data_type: ScalarType) -> bool:
 
 def _always_valid(data_type: ScalarType) -> bool:
     encoding = data_type.encoding
-    as_raw = data_type.valid_ranges_are_raw or not (data_type.calibrator or data_type.context_calibrators)
+    as_raw = data_type.valid_ranges_are_raw or not data_type.has_calibrator
     binary = isinstance(encoding, IntegerEncoding) and encoding.form in (
         IntegerForm.UNSIGNED,
         IntegerForm.TWOS_COMPLEMENT,
     )
-    ends = (
-        integer_bounds(encoding)
-        if binary and as_raw and isinstance(encoding, IntegerEncoding)
-        else (-math.inf, math.inf)
-    )
+    ends = encoding.bounds if binary and as_raw and isinstance(encoding, IntegerEncoding) else (-math.inf, math.inf)
     return not data_type.valid_ranges or any(ends[0] in each and ends[1] in each for each in data_type.valid_ranges)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from mdb.model.conditions import AllOf, AnyOf, Condition
+from mdb.model.conditions import AllOf, AnyOf, Condition, conjuncts
 from mdb.model.containers import Anchor, Container, ContainerEntry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.encodings import ByteOrder, IntegerEncoding, IntegerForm
 from mdb_ait.identification import header_parameters
-from mdb_ait.writer.cases import parts_of, raw_test
+from mdb_ait.writer.cases import raw_test
 from mdb_ait.writer.losses import Unheld
 from mdb_ait.writer.slots import Slot, Slots
 
@@ -115,7 +115,7 @@ def reaches(
     while pending:
         container, words = pending.pop()
         settled, lost = True, found[container.base].lost if container.base else ""
-        for part in parts_of(container.restriction) if container.base else ():
+        for part in conjuncts(container.restriction) if container.base else ():
             slots = layouts[container.base or ""]
             try:
                 allowed, sure = _words_where(slots.bind(part, (), len(slots.all)), slots)

@@ -15,7 +15,7 @@ from mdb.model.encodings import (
 )
 from mdb.model.expressions import Apply, Expression, Function, Literal
 from mdb.model.types import DataType, EnumeratedType, FloatType, IntegerType, Label, ScalarType
-from mdb_ait.datatypes import COMPLEX, PRIMITIVES, integer_bounds
+from mdb_ait.datatypes import COMPLEX, PRIMITIVES
 from mdb_ait.writer.formulas import helper, operation
 from mdb_ait.writer.losses import Unheld
 
@@ -60,7 +60,7 @@ def enum_of(labels: Sequence[Label], encoding: Encoding | None) -> dict[int, str
     """The label of each number that can occur, unless ranges make them too many."""
     low, high = -(2**63), 2**63 - 1
     if isinstance(encoding, IntegerEncoding):
-        low, high = integer_bounds(encoding)
+        low, high = encoding.bounds
     enum: dict[int, str] = {}
     for label in sorted(labels, key=lambda label: label.max_value is not None):
         first, last = max(label.value, low), min(label.value if label.max_value is None else label.max_value, high)
@@ -79,7 +79,7 @@ def stays_array(element: DataType, in_record: bool) -> bool:
         return True
     if isinstance(element, EnumeratedType):
         return isinstance(element.encoding, IntegerEncoding) and enum_of(element.labels, element.encoding) is not None
-    plain = isinstance(element, IntegerType | FloatType) and not (element.calibrator or element.context_calibrators)
+    plain = isinstance(element, IntegerType | FloatType) and not element.has_calibrator
     return plain and isinstance(element.encoding, IntegerEncoding | FloatEncoding)
 
 

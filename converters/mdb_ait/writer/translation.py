@@ -148,7 +148,5 @@ class Translator:
         data_type = self._field(left).slot.type
         if isinstance(value, float) and math.isnan(value):
             raise Unheld(f"it compares with {value!r}")
-        plain = isinstance(data_type, IntegerType | FloatType) and not (
-            data_type.calibrator or data_type.context_calibrators
-        )
+        plain = isinstance(data_type, IntegerType | FloatType) and not data_type.has_calibrator
         return as_stored(value, data_type) if isinstance(value, float) and (plain or not left.calibrated) else value

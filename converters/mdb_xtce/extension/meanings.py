@@ -62,7 +62,7 @@ class Field:
 
     @property
     def computed(self) -> bool:
-        return isinstance(self.member, Derivation) or bool(self.element.calibrator or self.element.context_calibrators)
+        return isinstance(self.member, Derivation) or self.element.has_calibrator
 
     def place(self, path: tuple[str | int, ...] = ()) -> tuple[Reading, int]:
         """The bits that a raw leaf with this path stands for, and their position in the record."""

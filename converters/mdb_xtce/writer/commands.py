@@ -14,12 +14,10 @@ from mdb_xtce.writer.types import Types
 
 
 def write_command(context: Context, types: Types, command: Command) -> Element:
-    chain = [command]
-    while chain[-1].base is not None:
-        chain.append(context.database.commands[chain[-1].base])
+    chain = context.database.command_lineage(command)[::-1]
     if command.frame is not None:
         context.lost("the place of the arguments in a command's frame")
-    context.arguments = {argument.name: argument for link in reversed(chain) for argument in link.arguments}
+    context.arguments = context.database.arguments_of(command)
     element = tag(
         "MetaCommand",
         _base(context, command),

@@ -30,7 +30,7 @@ def compile_program(
 ) -> Program:
     """`kept` are slots of another program that this one keeps up to date, needed or not."""
     context = Context(database, None if wanted is None else set(wanted), monitor, trace)
-    path = _path_to(database, root)
+    path = database.decoded_with(root)
     _plan(context, path, [key for key in kept if key.role != "change"])
     asm, containers = context.asm, Containers(context, path)
     start, epilogue, afterwards, checks, items = (Label() for _ in range(5))
@@ -69,12 +69,6 @@ def compile_program(
         lookback=lookback,
         needs_time=context.needs_time,
     )
-
-
-def _path_to(database: Database, root: str) -> list[Container]:
-    """A root that inherits entries is decoded with them, or every value would be read from the wrong place."""
-    lineage = database.lineage(root)
-    return lineage if any(base.entries for base in lineage[:-1]) else lineage[-1:]
 
 
 def _plan(context: Context, path: list[Container], kept: list[SlotKey]) -> None:

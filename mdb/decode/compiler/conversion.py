@@ -23,7 +23,7 @@ from mdb.model.encodings import SecondsEncoding
 from mdb.model.expressions import Arithmetic, ExternalCall, History, ParameterRef
 from mdb.model.findings import MdbError, Severity
 from mdb.model.traversal import nodes
-from mdb.model.types import AbsoluteTimeType, BooleanType, EnumeratedType, IntegerType, RelativeTimeType
+from mdb.model.types import AbsoluteTimeType, BooleanType, EnumeratedType, IntegerType, RelativeTimeType, as_written
 from mdb.timecodes.scales import epoch_time, leap_steps, to_unix
 
 _SECOND = 10**9
@@ -200,21 +200,15 @@ def _look_up_label(context: Context, data_type: EnumeratedType, cut_fraction: bo
     context.asm.emit(op.LABEL, cut_fraction, len(exact), len(ranges) // 3, *pairs, *ranges)
 
 
-def _as_written(number: float) -> Fraction:
-    """0.001 means a thousandth, and 2**-16 means just that."""
-    binary = Fraction(number)
-    return binary if binary.numerator.bit_length() <= 32 else Fraction(repr(number))
-
-
 def _scale_time(context: Context, scale: float | Fraction, unit: float, offset: float) -> None:
     if not all(math.isfinite(number) and abs(number * unit) < 2**62 / _SECOND * 2 for number in (scale, offset)):
         scale, unit, offset = 1e300, 1, 0  # no count gives a time that fits
-    in_unit = _as_written(unit) * _SECOND
-    tick = (scale if isinstance(scale, Fraction) else _as_written(scale)) * in_unit
+    in_unit = as_written(unit) * _SECOND
+    tick = (scale if isinstance(scale, Fraction) else as_written(scale)) * in_unit
     exact = abs(tick.numerator) * tick.denominator < 2**62 and tick.denominator < 2**62
     ratio = (tick.numerator, tick.denominator) if exact else (0, 0)
     size = float(tick) if abs(tick) < 2**70 else math.nan
-    context.asm.emit(op.TIME, *ratio, float_word(size), round(_as_written(offset) * in_unit))
+    context.asm.emit(op.TIME, *ratio, float_word(size), round(as_written(offset) * in_unit))
 
 
 def _push_seconds_and_ticks(context: Context, leaf: Leaf, cell: int, scope: Scope) -> None:
@@ -224,7 +218,7 @@ def _push_seconds_and_ticks(context: Context, leaf: Leaf, cell: int, scope: Scop
     context.asm.emit(op.LOAD, cell, cell + 1, kind.INT)
     _scale_time(context, data_type.scale, data_type.unit_seconds, data_type.offset)
     context.asm.emit(op.LOAD, cell, cell + 2, kind.INT)
-    _scale_time(context, _as_written(data_type.scale) / encoding.ticks_per_second, data_type.unit_seconds, 0)
+    _scale_time(context, as_written(data_type.scale) / encoding.ticks_per_second, data_type.unit_seconds, 0)
     context.asm.emit(op.DYADIC, function.ADD, True)
     _add_epoch(context, data_type, scope)
 

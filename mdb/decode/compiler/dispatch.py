@@ -14,7 +14,7 @@ from mdb.decode.compiler.references import leaf_at, slot_for
 from mdb.decode.kernel import kind
 from mdb.decode.program import SlotKey
 from mdb.decode.shapes import Form, calibrators_of
-from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
+from mdb.model.conditions import AnyOf, Comparison, Condition, conjuncts
 from mdb.model.containers import Container
 from mdb.model.expressions import Operator, ParameterRef
 from mdb.model.types import EnumeratedType
@@ -40,14 +40,8 @@ def choose_children(context: Context, children: list[Container], call: Callable[
     context.events = events
 
 
-def _conjuncts(condition: Condition | None) -> tuple[Condition, ...]:
-    if isinstance(condition, AllOf):
-        return tuple(test for part in condition.conditions for test in _conjuncts(part))
-    return () if condition is None else (condition,)
-
-
 def _candidate(context: Context, child: Container) -> _Candidate:
-    tests = _conjuncts(child.restriction)
+    tests = tuple(conjuncts(child.restriction))
     keyed = ((test, _keys(context, test)) for test in tests)
     return _Candidate(child, tests, {found[0]: (test, found[1]) for test, found in keyed if found})
 

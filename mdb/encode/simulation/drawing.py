@@ -35,7 +35,7 @@ def plain_bounds(data_type: ScalarType) -> tuple[int, int] | None:
     encoding = data_type.encoding
     if not isinstance(data_type, IntegerType | FloatType) or not isinstance(encoding, IntegerEncoding):
         return None
-    if data_type.calibrator or data_type.context_calibrators or data_type.valid_ranges or encoding.mask is not None:
+    if data_type.has_calibrator or data_type.valid_ranges or encoding.mask is not None:
         return None
     return integer_bounds(encoding)
 
@@ -54,7 +54,7 @@ def proposals(data_type: ScalarType, size: int | None, rng: random.Random, now: 
         elif data_type.valid_ranges and attempt % 3 != 2:
             raw = data_type.valid_ranges_are_raw
             whole = isinstance(data_type.encoding, IntegerEncoding) or isinstance(data_type, IntegerType)
-            whole = whole and (raw or not (data_type.calibrator or data_type.context_calibrators))
+            whole = whole and (raw or not data_type.has_calibrator)
             number = _in_range(rng.choice(data_type.valid_ranges), whole, data_type, rng, attempt)
             yield Given(number, spelling.RAW if raw else spelling.TELEMETRY)
         else:

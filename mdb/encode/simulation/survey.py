@@ -56,9 +56,7 @@ def some_tests(condition: Condition | None, rng: random.Random) -> Iterator[Comp
 class Survey:
     def __init__(self, database: Database, root: str) -> None:
         self.database, self.children = database, database.children()
-        lineage = database.lineage(root)
-        # As in the decoder, a root that inherits entries comes with them.
-        self.way = lineage if any(base.entries for base in lineage[:-1]) else lineage[-1:]
+        self.way = database.decoded_with(root)
         self.has_header = ccsds.has_header(database, self.children, self.way)
         self.routes = self._find_routes()
         self.parameters = parameters_of(database, self.children, self.way)

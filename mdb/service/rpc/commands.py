@@ -1,6 +1,6 @@
 """The methods of `DatabaseService` that encode and decode commands and tables."""
 
-from mdb.encode.blueprint import Blueprint, command_lineage
+from mdb.encode.blueprint import Blueprint
 from mdb.encode.refusal import Refusal
 from mdb.model.commands import Argument, Command
 from mdb.model.database import Database
@@ -49,9 +49,7 @@ def command_message(command: Command, database: Database) -> pb.Command:
     message = pb.Command(
         **item_fields(command), base=command.base or "", abstract=command.abstract, significance=command.significance
     )
-    lineage = command_lineage(database, command)
-    assigned = {name for each in lineage for name, _ in each.assignments}
-    arguments = {each.name: each for ancestor in lineage for each in ancestor.arguments}
+    arguments, assigned = database.arguments_of(command), database.assignments_of(command)
     inputs: list[Argument | Parameter] = [each for name, each in arguments.items() if name not in assigned]
     try:
         inputs = [arguments.get(name, each) for name, each in Blueprint(database, command).inputs.items()]

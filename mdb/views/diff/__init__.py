@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from mdb.checks.commands import arguments_of
 from mdb.model.algorithms import Algorithm, MathAlgorithm
 from mdb.model.commands import Argument, Command, Event, Table
 from mdb.model.database import Database
@@ -17,7 +16,7 @@ from mdb.views.diff.fields import FieldComparison, Fields
 from mdb.views.diff.meaning import Scope, Side, canonical
 from mdb.views.diff.packets import compare_packets
 from mdb.views.diff.values import Use, compare_types
-from mdb.views.layout import Slot, command_lineage
+from mdb.views.layout import Slot
 
 ItemT = TypeVar("ItemT", bound=Item)
 
@@ -167,21 +166,21 @@ def _command_fields(side: Side, command: Command) -> Fields:
     """An argument that has no place is still asked for, and may steer the others."""
     layout = side.layouts.of_command(command)
     placed = {slot.content.name for slot in layout.slots if isinstance(slot.content, Argument)}
-    for name, argument in arguments_of(side.database, command).items():
+    for name, argument in side.database.arguments_of(command).items():
         if name not in placed:
             layout.slots.append(Slot(name, argument, None, None, None, argument.type))
     return Fields(side, layout)
 
 
 def _command_facts(scope: Scope, command: Command) -> list[Fact]:
-    lineage, layouts = command_lineage(scope.side.database, command), scope.side.layouts
-    assigned = {name: value for each in lineage for name, value in each.assignments}
+    database, layouts = scope.side.database, scope.side.layouts
+    assigned, fault = database.assignments_of(command), database.fault_of(command) or ""
     holders = [*layouts.holders_of(command), *scope.layout.opened.values()]
     restrictions = tuple(holder.restriction for holder in holders if holder.restriction)
     frame = command.frame
     return [
         Fact("abstract", Impact.ENCODE, "yes" if command.abstract else "no"),
-        Fact("unusable", Impact.ENCODE, fault := next((each.fault for each in lineage if each.fault), ""), bool(fault)),
+        Fact("unusable", Impact.ENCODE, fault, bool(fault)),
         Fact("assignments", Impact.ENCODE, ", ".join(f"{name} = {value}" for name, value in sorted(assigned.items()))),
         Fact(
             "restrictions",

@@ -24,11 +24,12 @@ from mdb.model.types import (
     FaultyType,
     Parameter,
     ScalarType,
+    element_of,
 )
-from mdb.output.units import element_of, units_text
+from mdb.output.units import units_text
 from mdb.views import wording
 from mdb.views.bands import bands_of
-from mdb.views.layout import Jump, Layout, Layouts, Slot, command_lineage, spans
+from mdb.views.layout import Jump, Layout, Layouts, Slot, spans
 from mdb.views.site.curves import Curves
 
 Json = dict[str, Any]
@@ -136,13 +137,12 @@ class _Content:
         )
 
     def command(self, command: Command) -> Json:
-        lineage = command_lineage(self._database, command)
-        assigned = {name: value for each in lineage for name, value in each.assignments}
-        arguments = [each for ancestor in lineage for each in ancestor.arguments if each.name not in assigned]
+        assigned = self._database.assignments_of(command)
+        arguments = [each for name, each in self._database.arguments_of(command).items() if name not in assigned]
         facts = {
             "Opcode": command.frame and f"0x{command.frame.opcode:04X}",
             "Significance": command.significance,
-            "Cannot be encoded": next((each.fault for each in lineage if each.fault), None),
+            "Cannot be encoded": self._database.fault_of(command),
         }
         return _item(
             command,
