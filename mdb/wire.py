@@ -1,6 +1,5 @@
-"""What the service and its client share: addresses, and values and times as protobuf messages."""
+"""What the service and its client share: values and times as protobuf messages."""
 
-import ipaddress
 from typing import Any
 
 from mdb.model.alarms import Level
@@ -10,32 +9,8 @@ from mdb.timecodes.scales import SECOND, Instant, from_unix, to_unix
 from mdb.v1 import database_pb2
 from mdb.v1 import values_pb2 as pb
 
-DEFAULT_ADDRESS = "127.0.0.1:50051"
-
 LEVELS = (None, *(level.name for level in Level))
 SIDES = (None, "LOW", "HIGH")
-
-
-def split_address(address: str) -> tuple[str, int]:
-    host, _, port = address.rpartition(":")
-    bracketed = host.startswith("[") and host.endswith("]")
-    is_port = port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 2**16
-    if not host or not is_port or (":" in host and not bracketed):
-        raise MdbError(f"{address!r} is not an address: write HOST:PORT, such as {DEFAULT_ADDRESS} or [::1]:50051")
-    return host[1:-1] if bracketed else host, int(port)
-
-
-def join_address(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def is_loopback(address: str) -> bool:
-    """No name is looked up, so only `localhost` and loopback numbers count."""
-    host, _ = split_address(address)
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def split_time(time: int) -> tuple[int, int, bool]:

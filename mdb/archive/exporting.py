@@ -1,30 +1,25 @@
 """Raw packets in the forms that `mdb decode` and `mdb archive import` read."""
 
 import itertools
-import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
+from mdb import pcap
 from mdb.archive.reader import Aside
 from mdb.archive.records import packed_bytes
-from mdb.limits import MAX_PACKET_BYTES
 from mdb.model.findings import MdbError
 from mdb.packets import PacketBatch
 from mdb.timecodes.scales import SECOND, format_time, to_unix
-
-# Version 2.4, with microseconds and the link type USER0, as AIT writes it.
-_PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, MAX_PACKET_BYTES, 147)
-_PCAP_RECORD = struct.Struct("<4I")
 
 
 def write_packets(batches: Iterable[PacketBatch], format: str, file: BinaryIO) -> int:
     """`format` is raw, hex or pcap. Says how many packets there were."""
     count = 0
     if format == "pcap":
-        file.write(_PCAP_HEADER)
+        file.write(pcap.HEADER)
     for packets in batches:
         count += len(packets)
         if format == "raw":
@@ -48,4 +43,4 @@ def _pcap_records(packets: PacketBatch) -> Iterator[bytes]:
         seconds, nanoseconds = divmod(to_unix(received), SECOND)
         if not 0 <= seconds < 2**32:
             raise MdbError(f"a pcap file cannot hold the reception time {format_time(received)}; use another format")
-        yield _PCAP_RECORD.pack(seconds, nanoseconds // 1000, len(packet), len(packet)) + packet
+        yield pcap.record(packet, seconds, nanoseconds // 1000)

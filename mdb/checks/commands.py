@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mdb.checks.types import value_does_not_fit
 from mdb.encode.blueprint import Blueprint
-from mdb.encode.refusal import Refusal, listed
+from mdb.encode.refusal import Refusal
 from mdb.encode.signatures import Signature, signature_of
 from mdb.encode.tables import Layout
 from mdb.encode.trials import fault_of_default, fault_of_type
@@ -15,6 +15,8 @@ from mdb.model.encodings import StringEncoding
 from mdb.model.expressions import ParameterRef
 from mdb.model.findings import Finding, Severity
 from mdb.model.traversal import nodes
+from mdb.model.types import initial_value_of
+from mdb.text import listed
 
 
 def check_commands(database: Database) -> Iterator[Finding]:
@@ -36,7 +38,7 @@ def _finding(code: str, severity: Severity, item: Command | Table, message: str,
 
 def _value_faults(database: Database, command: Command) -> Iterator[str]:
     for argument in command.arguments:
-        default = argument.type.initial_value if argument.initial_value is None else argument.initial_value
+        default = initial_value_of(argument)
         if default is not None and (fault := fault_of_default(argument, default)):
             yield f"as the default of {fault}"
     arguments = database.arguments_of(command) if command.assignments else {}

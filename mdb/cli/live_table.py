@@ -14,7 +14,7 @@ from rich.text import Text
 from mdb.cli.readings import COLOURS, state_text, units_of, value_text
 from mdb.client import Client, Latest, Reading, ServiceError, Stream, Update
 from mdb.model.alarms import Level
-from mdb.output.text import printable
+from mdb.text import printable
 from mdb.timecodes.scales import SECOND, now
 
 _REFRESH_SECONDS = 0.25

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mdb.output.text import printable
+from mdb.text import printable
 
 if TYPE_CHECKING:
     from mdb.client import Client, Reading

@@ -11,9 +11,9 @@ import grpc
 from google.protobuf import message_factory
 from google.protobuf.message import Message
 
+from mdb.addresses import DEFAULT_ADDRESS
 from mdb.client.channels import Security, metadata, open_channel, service_error
 from mdb.v1 import alarms_pb2, archive_pb2, database_pb2, server_pb2, telemetry_pb2
-from mdb.wire import DEFAULT_ADDRESS
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -9,18 +9,16 @@ from mdb.encode.filling import Given, required_values
 from mdb.encode.memory import Key
 from mdb.encode.refusal import Refusal
 from mdb.limits import MAX_NESTING, MAX_PACKET_BYTES
-from mdb.model.commands import Argument, ArgumentEntry, Command, CommandContainer, CommandEntry, FixedEntry
+from mdb.model.commands import Argument, ArgumentEntry, Command, CommandEntry, FixedEntry
 from mdb.model.conditions import Condition, Undecidable
 from mdb.model.containers import BaseEntry, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry, ParameterEntry
-from mdb.model.database import Database
+from mdb.model.database import Database, Holder
 from mdb.model.encodings import BinaryEncoding, StringEncoding
 from mdb.model.expressions import ArgumentRef, ParameterRef
 from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import BinaryType, FaultyType, Parameter
 
 ROOT = "command"
-
-Layout = CommandContainer | Container
 
 
 class Blueprint:
@@ -43,8 +41,7 @@ class Blueprint:
             whose = "its definition" if faulty is command else f"the definition of its base {faulty.name}"
             raise Refusal(f"{whose} has a fault: {faulty.fault}")
         self.arguments = self._declare(lineage)
-        layouts: list[Layout] = [each.container for each in lineage if each.container]
-        self.root = self._container(ROOT, self._with_bases(layouts[0]) + layouts[1:] if layouts else [], 0)
+        self.root = self._container(ROOT, source.holders_of(command), 0)
         self._survey(self.root, True, False, set())
         self._add_referenced()
         self.required: dict[Key, Given] = required_values(self.restrictions)
@@ -77,26 +74,17 @@ class Blueprint:
             self.constants |= {name: Given(text, spelling.DICTIONARY) for name, text in command.assignments}
         return arguments
 
-    def _with_bases(self, layout: Layout) -> list[Layout]:
-        chain = [layout]
-        while chain[0].base is not None:
-            chain.insert(0, self._layout(chain[0].base))
-        return chain
-
-    def _layout(self, name: str) -> Layout:
-        return self._source.command_containers.get(name) or self._source.containers[name]
-
-    def _container(self, name: str, layouts: list[Layout], depth: int) -> Container:
+    def _container(self, name: str, holders: list[Holder], depth: int) -> Container:
         if depth > MAX_NESTING:
             raise Refusal(f"{name} holds itself, or is past the nesting limit of {MAX_NESTING}")
         if name not in self._containers:
-            self.restrictions += [as_telemetry(layout.restriction) for layout in layouts if layout.restriction]
-            entries = tuple(self._entry(entry, depth) for layout in layouts for entry in layout.entries)
-            size = getattr(layouts[0], "size", None) if depth else None
+            self.restrictions += [as_telemetry(holder.restriction) for holder in holders if holder.restriction]
+            entries = tuple(self._entry(entry, holder, depth) for holder in holders for entry in holder.entries)
+            size = getattr(holders[0], "size", None) if depth else None
             self._containers[name] = Container(name=name, entries=entries, size=size)
         return self._containers[name]
 
-    def _entry(self, entry: CommandEntry | Entry, depth: int) -> Entry:
+    def _entry(self, entry: CommandEntry | Entry, holder: Holder, depth: int) -> Entry:
         place = {field.name: as_telemetry(getattr(entry, field.name)) for field in fields(BaseEntry)}
         if isinstance(entry, FixedEntry):
             return ParameterEntry(parameter=self._fixed(entry), **place)
@@ -105,7 +93,8 @@ class Blueprint:
         if isinstance(entry, IndirectEntry):
             raise Refusal("it builds on a container with an indirect entry")
         if isinstance(entry, ContainerEntry):
-            self._container(entry.container, self._with_bases(self._layout(entry.container)), depth + 1)
+            inner = self._source.holder(entry.container, holder)
+            self._container(entry.container, self._source.holder_lineage(inner), depth + 1)
         return replace(entry, **place)
 
     def _fixed(self, entry: FixedEntry) -> str:

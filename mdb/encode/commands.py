@@ -14,7 +14,7 @@ from mdb.encode.evaluation import holds
 from mdb.encode.filling import Filling, Given, Series, default_of
 from mdb.encode.framing import Frame, Framer, GuardedFramer
 from mdb.encode.memory import Key
-from mdb.encode.refusal import Refusal, about, listed, shown
+from mdb.encode.refusal import Refusal, about, shown
 from mdb.encode.summaries import summary_of
 from mdb.model.commands import Command
 from mdb.model.conditions import Condition
@@ -23,6 +23,7 @@ from mdb.model.expressions import ParameterRef
 from mdb.model.names import find, suggestion
 from mdb.model.traversal import nodes
 from mdb.model.types import ScalarType
+from mdb.text import listed
 
 if TYPE_CHECKING:
     from mdb.encode.identification import Identifier

@@ -9,7 +9,7 @@ from mdb.encode import spelling
 from mdb.encode.assembly import Assembly, label
 from mdb.encode.conversion import Conversion
 from mdb.encode.memory import Key
-from mdb.encode.refusal import Refusal, about, listed
+from mdb.encode.refusal import Refusal, about
 from mdb.encode.spelling import Rules
 from mdb.encode.words import needed_bits
 from mdb.model.conditions import Comparison, Condition, Dynamic, Quantity, conjuncts
@@ -17,7 +17,8 @@ from mdb.model.containers import Container, Entry, ParameterEntry
 from mdb.model.database import Database
 from mdb.model.encodings import BinaryEncoding, StringEncoding
 from mdb.model.expressions import Operator, ParameterRef, Path
-from mdb.model.types import AggregateType, ArrayType, DataType, Parameter, ScalarType
+from mdb.model.types import AggregateType, ArrayType, DataType, Parameter, ScalarType, initial_value_of
+from mdb.text import listed
 
 
 class Given(NamedTuple):
@@ -36,7 +37,7 @@ class Series:
 
 def default_of(item: Any) -> Given | None:
     """That of a parameter, an argument or a member. An aggregate has one if all its members do."""
-    text = item.type.initial_value if item.initial_value is None else item.initial_value
+    text = initial_value_of(item)
     if text is None and isinstance(item.type, AggregateType) and all(map(default_of, item.type.members)):
         return Given({}, spelling.DICTIONARY)
     return None if text is None else Given(text, spelling.DICTIONARY)

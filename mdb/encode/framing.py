@@ -1,12 +1,12 @@
 """The plug-in point for a mission's own framing of commands and tables."""
 
-import importlib.metadata
-import pkgutil
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from mdb.encode.refusal import Refusal, listed
+from mdb import plugins
+from mdb.encode.refusal import Refusal
 from mdb.model.findings import MdbError
+from mdb.text import listed
 
 GROUP = "mdb.framers"
 
@@ -54,13 +54,13 @@ class GuardedFramer:
 
 
 def _load(name: str) -> Any:
-    """`name` is an entry point or `module:name`, and stands for a framer or its class."""
-    installed = importlib.metadata.entry_points(group=GROUP)
-    if ":" not in name and name not in installed.names:
-        known = f"installed: {listed(sorted(installed.names))}" if installed else "none is installed"
+    """`name` stands for a framer or its class."""
+    installed = plugins.installed(GROUP)
+    if ":" not in name and name not in installed:
+        known = f"installed: {listed(sorted(installed))}" if installed else "none is installed"
         raise MdbError(f"there is no framer {name!r} ({known}); name one of your own as module:name")
     try:
-        found = pkgutil.resolve_name(name) if ":" in name else installed[name].load()
+        found = plugins.resolve(name, GROUP)
         return found() if isinstance(found, type) else found
     except Exception as error:  # another's code may fail in any way
         raise MdbError(f"the framer {name} cannot be started: {error!r}") from error

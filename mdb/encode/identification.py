@@ -15,13 +15,14 @@ from mdb.encode.evaluation import Recall
 from mdb.encode.filling import Given, Series
 from mdb.encode.framing import Frame
 from mdb.encode.inversion import straight_line
-from mdb.encode.refusal import Refusal, listed
+from mdb.encode.refusal import Refusal
 from mdb.encode.signatures import Signature, signature_of, signatures
 from mdb.model.calibrators import Polynomial
 from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
 from mdb.model.traversal import rewrite
 from mdb.model.types import AggregateType, ArrayType, DataType, IntegerType, ScalarType
+from mdb.text import listed
 
 # The sequence count and the length of a CCSDS header, which a link fills in after a command is encoded.
 _SET_BY_A_LINK = int.from_bytes(bytes.fromhex("00003fffffff"), "little")

@@ -8,7 +8,7 @@ from mdb.encode.assembly import label
 from mdb.encode.fields import render
 from mdb.encode.filling import Filling, Given, Series, required_values
 from mdb.encode.memory import Key
-from mdb.encode.refusal import Refusal, about, listed
+from mdb.encode.refusal import Refusal, about
 from mdb.encode.spelling import Rules
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database
@@ -17,6 +17,7 @@ from mdb.model.links import indirect_targets
 from mdb.model.names import find
 from mdb.model.traversal import nodes
 from mdb.model.types import Parameter, ScalarType
+from mdb.text import listed
 
 Children = Mapping[str, Sequence[Container]]
 

@@ -2,11 +2,9 @@
 
 import contextlib
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from mdb.model.findings import MdbError
-
-_MOST_LISTED = 40
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 70
@@ -29,9 +27,3 @@ def shown(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 256:
         return f"a number of {value.bit_length()} bits"
     return _brief.repr(value)
-
-
-def listed(names: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - _MOST_LISTED} more" if len(distinct) > _MOST_LISTED else ""
-    return ", ".join(distinct[:_MOST_LISTED]) + more

@@ -10,8 +10,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mdb.encode.refusal import Refusal, listed, shown
+from mdb.encode.refusal import Refusal, shown
 from mdb.model.types import BooleanType, EnumeratedType
+from mdb.text import listed
 from mdb.timecodes.scales import Instant, parse_time
 
 

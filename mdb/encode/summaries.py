@@ -3,7 +3,6 @@
 import math
 
 from mdb.encode.numbers import integer_bounds
-from mdb.encode.refusal import listed
 from mdb.encode.words import room_for_text
 from mdb.model.alarms import Interval
 from mdb.model.encodings import BinaryEncoding, IntegerEncoding, StringEncoding
@@ -22,6 +21,7 @@ from mdb.model.types import (
     ScalarType,
     StringType,
 )
+from mdb.text import listed
 
 
 def describe(interval: Interval) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from mdb.encode.cells import EXACT, Cell
-from mdb.encode.refusal import Refusal, about, listed, shown
+from mdb.encode.refusal import Refusal, about, shown
 from mdb.model.types import FloatType
+from mdb.text import listed
 
 _SEPARATORS = (",", ";", "\t", "|")
 _QUOTED = re.compile(r' *+"((?:[^"]|"")*+)"')

@@ -8,7 +8,7 @@ from typing import Any
 from mdb.encode import spelling
 from mdb.encode.cells import Cell
 from mdb.encode.framing import Frame, Framer, GuardedFramer
-from mdb.encode.refusal import Refusal, about, listed
+from mdb.encode.refusal import Refusal, about
 from mdb.encode.table_text import Row, TableText, names_line, write_line
 from mdb.model.commands import Table
 from mdb.model.containers import Container, ParameterEntry
@@ -16,6 +16,7 @@ from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError, Severity, Source
 from mdb.model.names import find
 from mdb.model.types import AbsoluteTimeType, Parameter
+from mdb.text import listed
 
 _WHOLE_SECONDS = replace(spelling.CELL, drops_fraction=False)
 

@@ -9,6 +9,7 @@ from mdb.ingest.preprocessor import Gaps
 from mdb.ingest.results import Flag, Processed
 from mdb.model.findings import Finding, Severity, Source
 from mdb.packets import PacketBatch, Skipped
+from mdb.text import counted
 from mdb.timecodes.scales import format_time
 
 _MOST_LISTED = 100
@@ -28,17 +29,13 @@ def _offset(batch: PacketBatch, row: int) -> int | None:
 def _skip_finding(batch: PacketBatch, skip: Skipped) -> Finding:
     if batch.offset_unit == "line":
         return _warning("packets-bad-line", batch, skip.offset, f"skipped: {skip.reason}", "mend or remove the line")
-    amount = f"skipped {_counted(skip.size, 'byte')}: " if skip.size else ""
+    amount = f"skipped {counted(skip.size, 'byte')}: " if skip.size else ""
     advice = "the input is damaged, or needs another framing, such as ccsds:prefix=4"
     return _warning("packets-skipped", batch, skip.offset, amount + skip.reason, advice)
 
 
 def skip_findings(batch: PacketBatch) -> list[Finding]:
     return [_skip_finding(batch, skip) for skip in batch.skipped]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 class Report:
@@ -95,14 +92,14 @@ class Report:
         for kind, first in self._first.items():
             more = self._counts[kind] - 1
             findings.append(
-                replace(first, message=f"{first.message}; so too {_counted(more, 'later packet')}") if more else first
+                replace(first, message=f"{first.message}; so too {counted(more, 'later packet')}") if more else first
             )
         return findings + [
             Finding(
                 code="packets-sequence-gap",
                 severity=Severity.INFO,
                 item=f"APID {apid}",
-                message=f"{_counted(jumps, 'jump')} in the sequence count, passing over {_counted(missing, 'packet')}",
+                message=f"{counted(jumps, 'jump')} in the sequence count, passing over {counted(missing, 'packet')}",
             )
             for apid, (jumps, missing) in self._gaps.totals().items()
         ]

@@ -11,6 +11,7 @@ from mdb.model.expressions import Path
 from mdb.model.findings import UnknownNameError
 from mdb.model.items import Item
 from mdb.model.types import Parameter, type_at
+from mdb.text import listed
 
 ItemT = TypeVar("ItemT", bound=Item)
 
@@ -42,9 +43,8 @@ def find(items: Mapping[str, ItemT], name: str, kind: str) -> ItemT:
     if len(found) == 1:
         return found[0]
     if found:
-        more = ", ..." if len(found) > _MOST_LISTED else ""
-        listed = ", ".join(item.name for item in found[:_MOST_LISTED])
-        raise UnknownNameError(f"{kind} {name!r} is ambiguous: it could be {listed}{more}")
+        names = listed((item.name for item in found), _MOST_LISTED)
+        raise UnknownNameError(f"{kind} {name!r} is ambiguous: it could be {names}")
     raise UnknownNameError("; ".join(filter(None, [f"there is no {kind} {name!r}", suggestion(name, items)])))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from mdb.model.alarms import Alarm, ContextAlarm, Interval
 from mdb.model.calibrators import Calibrator, ContextCalibrator
@@ -12,6 +12,9 @@ from mdb.model.conditions import Condition, Quantity
 from mdb.model.encodings import Encoding
 from mdb.model.expressions import ParameterRef, Path
 from mdb.model.items import Item
+
+if TYPE_CHECKING:
+    from mdb.model.commands import Argument
 
 NumberT = TypeVar("NumberT", bound=float)
 
@@ -184,3 +187,7 @@ def as_written(number: float) -> Fraction:
     """A time type's scale, offset or unit: 0.001 means a thousandth, and 2**-16 means just that."""
     binary = Fraction(number)
     return binary if binary.numerator.bit_length() <= 32 else Fraction(repr(number))
+
+
+def initial_value_of(item: Parameter | Member | Argument) -> str | None:
+    return item.type.initial_value if item.initial_value is None else item.initial_value

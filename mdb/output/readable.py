@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 from mdb.decode.results import Batch, Packet, Value
 from mdb.model.database import Database
 from mdb.output.json_values import plain
-from mdb.output.text import aligned, printable
 from mdb.output.units import units_text
+from mdb.text import aligned, printable
 from mdb.timecodes.scales import format_time
 
 

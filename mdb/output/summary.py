@@ -13,7 +13,7 @@ from mdb.model.findings import Finding, Severity, Source
 from mdb.model.traversal import nodes
 from mdb.output.json_values import plain
 from mdb.output.readable import spell
-from mdb.output.text import counted
+from mdb.text import counted
 
 _OUTCOMES = {
     Status.DECODED: "decoded",

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mdb.model.findings import Finding, Severity
-from mdb.output.text import printable
+from mdb.text import printable
 from mdb.timecodes.scales import SECOND, format_time, from_unix
 
 _MOST_WAITING = 10_000  # lines

@@ -9,11 +9,11 @@ from grpc import StatusCode
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from mdb.addresses import join_address, split_address
 from mdb.alarms.records import ActiveAlarm, State
 from mdb.model.alarms import Level
 from mdb.model.findings import MdbError
 from mdb.v1.telemetry_pb2 import GetStatisticsResponse
-from mdb.wire import join_address, split_address
 
 _OUTCOMES = ("decoded", "unidentified", "too_short", "too_long", "failed", "rejected")
 _WORKING = ("listening", "connected", "reading")

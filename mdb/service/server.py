@@ -11,6 +11,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from mdb.addresses import join_address, split_address
 from mdb.ingest.options import Config
 from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError
@@ -23,7 +24,6 @@ from mdb.service.rpc.server import ServerService
 from mdb.service.rpc.telemetry import TelemetryService
 from mdb.service.settings import Settings
 from mdb.v1 import alarms_pb2, archive_pb2, database_pb2, server_pb2, telemetry_pb2
-from mdb.wire import join_address, split_address
 
 log = logging.getLogger(__name__)
 

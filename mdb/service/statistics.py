@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from mdb.addresses import join_address
 from mdb.decode.results import Status
 from mdb.ingest.links import Link
 from mdb.service.streams import Stream
 from mdb.v1 import telemetry_pb2 as pb
-from mdb.wire import join_address, sendable, time_message
+from mdb.wire import sendable, time_message
 
 
 def stream_statistics(stream: Stream) -> pb.StreamStatistics:

@@ -10,7 +10,7 @@ from mdb.model.database import Database
 from mdb.model.findings import MdbError, UnknownNameError
 from mdb.model.graph import Node, Relation, build_graph
 from mdb.model.names import find
-from mdb.output.text import printable
+from mdb.text import printable
 from mdb.views.wording import condition_text
 
 _LABEL_WIDTH, _LONGEST_LABEL = 36, 200

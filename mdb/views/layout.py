@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from mdb.model.commands import Argument, ArgumentEntry, Column, Command, CommandContainer, CommandEntry, FixedEntry
+from mdb.model.commands import Argument, ArgumentEntry, Column, Command, CommandEntry, FixedEntry
 from mdb.model.conditions import Condition
 from mdb.model.containers import (
     Anchor,
@@ -19,7 +19,7 @@ from mdb.model.containers import (
     ParameterEntry,
     Repeat,
 )
-from mdb.model.database import Database
+from mdb.model.database import Database, Holder
 from mdb.model.encodings import BinaryEncoding, ByteOrder, Encoding, IntegerEncoding, NumberEncoding
 from mdb.model.expressions import Path
 from mdb.model.names import path_text
@@ -31,7 +31,6 @@ _MOST_SLOTS = 50_000  # past this, sub-containers, aggregates and arrays stay wh
 _MOST_UNROLLED = 10_000
 _BYTE = IntegerType(encoding=IntegerEncoding(bits=8), signed=False)
 
-Holder = Container | CommandContainer
 Named = Parameter | Argument | Column
 
 
@@ -97,27 +96,13 @@ class Layouts:
         return _Walk(self, {}, unroll, case or {}).through(self.database.lineage(name))
 
     def of_command(self, command: Command) -> Layout:
-        return _Walk(self, self.database.arguments_of(command), False, {}).through(self.holders_of(command))
+        return _Walk(self, self.database.arguments_of(command), False, {}).through(self.database.holders_of(command))
 
     def of_columns(self, columns: Iterable[Column]) -> Layout:
         walk = _Walk(self, {}, False, {})
         for column in columns:
             walk.value(Slot(column.name, column, None, None, None, column.type))
         return walk.through([])
-
-    def holders_of(self, command: Command) -> list[Holder]:
-        """The layouts that make up a command, in the order that they are written."""
-        own = [each.container for each in self.database.command_lineage(command) if each.container]
-        return [*self.with_bases(own[0]), *own[1:]] if own else []
-
-    def with_bases(self, holder: Holder) -> list[Holder]:
-        chain = [holder]
-        while (base := self.holder(chain[-1].base)) is not None and base not in chain:
-            chain.append(base)
-        return chain[::-1]
-
-    def holder(self, name: str | None) -> Holder | None:
-        return self.database.containers.get(name or "") or self.database.command_containers.get(name or "")
 
 
 class _Walk:
@@ -260,13 +245,14 @@ class _Walk:
             self._add(replace(slot, bits=fixed_bits(data_type)))
 
     def _sub_container(self, slot: Slot, name: str) -> None:
-        inner = self._layouts.holder(name)
-        chain = self._layouts.with_bases(inner) if inner else []
-        size = getattr(chain[0], "size", None) if chain else None
+        assert slot.holder is not None
+        database = self._layouts.database
+        chain = database.holder_lineage(database.holder(name, slot.holder))
+        size = getattr(chain[0], "size", None)
         # In telemetry, which inheritor follows the topmost base depends on the packet.
-        chosen_later = isinstance(slot.holder, Container) and chain and self._layouts.children[chain[0].name]
+        chosen_later = isinstance(slot.holder, Container) and self._layouts.children[chain[0].name]
         from_end = any(entry.anchor is Anchor.END for each in chain for entry in each.entries)
-        plain = chain and not (chosen_later or from_end) and isinstance(size, int | None)
+        plain = not (chosen_later or from_end) and isinstance(size, int | None)
         if not plain or name in self._inside or not self._has_room():
             self._add(replace(slot, bits=size if isinstance(size, int) else None))
             return

@@ -26,6 +26,7 @@ from mdb.model.types import (
     ScalarType,
 )
 from mdb.output.units import units_text
+from mdb.text import counted
 
 # How tightly each infix operator binds, as in Python.
 _BINDING = {
@@ -50,8 +51,7 @@ def literal_text(value: object) -> str:
 
 
 def size_text(bits: int) -> str:
-    count, unit = (bits, "bit") if bits % 8 else (bits // 8, "byte")
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"
+    return counted(bits, "bit") if bits % 8 else counted(bits // 8, "byte")
 
 
 def offset_text(bits: int) -> str:

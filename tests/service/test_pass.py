@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from mdb.addresses import split_address
 from mdb.archive.reader import Archive
-from mdb.wire import split_address
 from tests.service.support import PATIENCE, PROBE, eventually, health, refused, science, take
 
 

@@ -11,7 +11,7 @@ from mdb.model.expressions import ArgumentRef, Expression, History, Literal, Ope
 from mdb.model.items import Item
 from mdb.model.names import path_text
 from mdb.model.traversal import rewrite
-from mdb.model.types import FloatType, IntegerType, Parameter, ScalarType
+from mdb.model.types import FloatType, IntegerType, Parameter, ScalarType, initial_value_of
 from mdb_ait.writer.cases import Fact, Logic
 from mdb_ait.writer.losses import Unheld
 
@@ -121,7 +121,7 @@ class Slots:
         if not isinstance(node, ParameterRef) or node.path or node.parameter in self.by_parameter:
             return None
         parameter = self.database.parameters[node.parameter]
-        text = parameter.type.initial_value if parameter.initial_value is None else parameter.initial_value
+        text = initial_value_of(parameter)
         numeric = isinstance(parameter.type, IntegerType | FloatType) and (
             node.calibrated or not parameter.type.calibrator
         )

@@ -13,7 +13,7 @@ from mdb.cli.options import DictionaryOptions, ReportFormat, ReportFormatOption,
 from mdb.cli.text_input import read_bytes, read_text, source_name
 from mdb.files import protect_inputs, replacing
 from mdb.model.findings import Finding, MdbError, Severity, Source
-from mdb.output.text import counted, printable
+from mdb.text import counted, printable
 
 if TYPE_CHECKING:
     from mdb.encode.commands import Commands, DecodedCommand

@@ -11,7 +11,7 @@ from mdb.cli.messages import say
 from mdb.cli.options import DictionaryOptions, ReportFormat, ReportFormatOption, RootOption, with_options
 from mdb.cli.packet_input import InputOptions, require_readable
 from mdb.model.findings import MdbError
-from mdb.output.text import counted
+from mdb.text import counted
 
 if TYPE_CHECKING:
     from mdb.decode.decoder import Decoder

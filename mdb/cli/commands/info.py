@@ -8,7 +8,7 @@ import typer
 
 from mdb.cli.messages import finding_as_json, tally
 from mdb.cli.options import DictionariesArgument, DictionaryOptions, ReportFormat, ReportFormatOption, with_options
-from mdb.output.text import aligned
+from mdb.text import aligned, listed
 
 if TYPE_CHECKING:
     from mdb.model.database import Database
@@ -59,8 +59,4 @@ def _facts(database: "Database") -> dict[str, Any]:
 
 
 def _spell(fact: int | str | list[str], whole: bool) -> str:
-    if not isinstance(fact, list):
-        return str(fact)
-    if whole or len(fact) <= _MOST_LISTED:
-        return ", ".join(fact)
-    return f"{', '.join(fact[:_MOST_LISTED])} and {len(fact) - _MOST_LISTED} more"
+    return listed(fact, None if whole else _MOST_LISTED) if isinstance(fact, list) else str(fact)

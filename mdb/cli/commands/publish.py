@@ -12,7 +12,7 @@ from mdb.cli.messages import print_findings, say
 from mdb.cli.options import with_options
 from mdb.cli.packet_input import InputOptions, PacketsArgument, progress_bar, require_readable
 from mdb.model.findings import MdbError
-from mdb.output.text import counted
+from mdb.text import counted
 
 if TYPE_CHECKING:
     from mdb.packets import PacketBatch

@@ -9,13 +9,14 @@ from typing import Annotated
 
 import typer
 
+from mdb.addresses import split_address
 from mdb.cli.commands.command import assignments
 from mdb.cli.messages import say
 from mdb.cli.options import DictionaryOptions, RootOption, with_options
-from mdb.encode.simulation.delivery import Send, Wrapping, connection, paced, parse_address, wrapped
+from mdb.encode.simulation.delivery import Send, Wrapping, connection, paced, wrapped
 from mdb.files import protect_inputs, replacing
 from mdb.model.findings import MdbError
-from mdb.output.text import counted
+from mdb.text import counted
 
 app = typer.Typer()
 
@@ -86,10 +87,16 @@ def simulate(
 def _address(output: str | None, tcp: str | None, udp: str | None) -> tuple[str, int] | None:
     if [output, tcp, udp].count(None) != 2:
         raise typer.BadParameter("give one of -o, --tcp and --udp")
+    if output is not None:
+        return None
+    option = "--tcp" if udp is None else "--udp"
     try:
-        return None if output is not None else parse_address(tcp or udp or "")
+        host, port = split_address(tcp or udp or "")
     except MdbError as error:
-        raise typer.BadParameter(str(error), param_hint="--tcp" if udp is None else "--udp") from None
+        raise typer.BadParameter(str(error), param_hint=option) from None
+    if not port:
+        raise typer.BadParameter("nothing listens on port 0", param_hint=option)
+    return host, port
 
 
 def _wrapping(asked: Wrapping | None, output: str | None, udp: bool, ccsds: bool, root: str) -> Wrapping:

@@ -16,7 +16,7 @@ from mdb.model.expressions import History, ParameterRef, Path, Scalar
 from mdb.model.findings import MdbError, Severity
 from mdb.model.names import path_text
 from mdb.model.sizes import fixed_count
-from mdb.model.types import BooleanType, EnumeratedType, Parameter
+from mdb.model.types import BooleanType, EnumeratedType, Parameter, initial_value_of
 from mdb.timecodes.scales import parse_time
 
 
@@ -132,7 +132,7 @@ def _unusable(context: Context, scope: Scope, why: str) -> None:
 
 
 def _initial_value(context: Context, parameter: Parameter, key: SlotKey, leaf: Leaf) -> Scalar | None:
-    text = parameter.type.initial_value if parameter.initial_value is None else parameter.initial_value
+    text = initial_value_of(parameter)
     try:
         if key.path and text is not None:
             member = json.loads(text)

@@ -2,14 +2,14 @@
 
 import contextlib
 import socket
-import struct
 import time
 from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
 
+from mdb import pcap
+from mdb.addresses import join_address
 from mdb.model.findings import MdbError
 
-_PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 0x7FFFFFFF, 147)  # link type USER0, as AIT writes
 _PCAP_START = 1_735_689_600  # Unix seconds of 2025-01-01, where the simulated clock starts
 _TIMEOUT = 30.0
 _MOST_LAG = 1.0  # seconds; more is not made up for with a burst
@@ -29,8 +29,7 @@ def wrapped(packets: Iterable[bytes], wrapping: Wrapping) -> Iterator[bytes]:
         if wrapping is Wrapping.HEX:
             yield f"{packet.hex()}\n".encode()
         elif wrapping is Wrapping.PCAP:
-            record = struct.pack("<IIII", (_PCAP_START + number) % 2**32, 0, len(packet), len(packet))
-            yield (b"" if number else _PCAP_HEADER) + record + packet
+            yield (b"" if number else pcap.HEADER) + pcap.record(packet, (_PCAP_START + number) % 2**32)
         else:
             yield packet
 
@@ -51,17 +50,9 @@ def paced(items: Iterable[bytes], rate: float, complain: Callable[[], None]) -> 
         yield item
 
 
-def parse_address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    host = host.removeprefix("[").removesuffix("]")
-    if not host or not (port.isdecimal() and len(port) < 6 and 0 < int(port) < 2**16):
-        raise MdbError(f"{text!r} is not an address; write HOST:PORT, such as localhost:10015")
-    return host, int(port)
-
-
 @contextlib.contextmanager
 def connection(address: tuple[str, int], udp: bool) -> Iterator[Send]:
-    place = f"{'UDP' if udp else 'TCP'} {address[0]}:{address[1]}"
+    place = f"{'UDP' if udp else 'TCP'} {join_address(*address)}"
     try:
         if udp:
             # Of a name's addresses, a listener is likeliest to have the IPv4 one.

@@ -13,7 +13,7 @@ from mdb.encode.assembly import label
 from mdb.encode.conversion import Conversion
 from mdb.encode.filling import Given
 from mdb.encode.memory import Key, Pair
-from mdb.encode.refusal import Refusal, about, listed
+from mdb.encode.refusal import Refusal, about
 from mdb.encode.simulation.attempts import Attempt, attempt, checked
 from mdb.encode.simulation.invention import Brief
 from mdb.encode.simulation.survey import Route, Step, Survey
@@ -25,6 +25,7 @@ from mdb.model.findings import Finding, MdbError, Severity
 from mdb.model.names import default_root, find, find_member
 from mdb.model.traversal import nodes
 from mdb.model.types import ScalarType, type_at
+from mdb.text import listed
 from mdb.timecodes.scales import SECOND, Instant, parse_time
 
 if TYPE_CHECKING:

@@ -173,9 +173,9 @@ def _command_fields(side: Side, command: Command) -> Fields:
 
 
 def _command_facts(scope: Scope, command: Command) -> list[Fact]:
-    database, layouts = scope.side.database, scope.side.layouts
+    database = scope.side.database
     assigned, fault = database.assignments_of(command), database.fault_of(command) or ""
-    holders = [*layouts.holders_of(command), *scope.layout.opened.values()]
+    holders = [*database.holders_of(command), *scope.layout.opened.values()]
     restrictions = tuple(holder.restriction for holder in holders if holder.restriction)
     frame = command.frame
     return [

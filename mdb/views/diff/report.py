@@ -8,7 +8,7 @@ from typing import Any
 
 from typer import style
 
-from mdb.output.text import counted, printable
+from mdb.text import counted, listed, printable
 from mdb.views.diff.changes import ADDED, REMOVED, Change, Impact
 from mdb.views.wording import size_text
 
@@ -41,12 +41,11 @@ def as_json(changes: Sequence[Change]) -> dict[str, Any]:
 
 def as_lines(changes: Sequence[Change], everything: bool) -> Iterator[str]:
     """A change in a shared header is told once, under all the packets that have it."""
+    most = None if everything else _NAMED
     blocks = _blocks(changes, everything)
     for items, block in sorted(blocks.items(), key=lambda pair: min(_RANKS[change.impact] for change in pair[1])):
         kind, names = items[0][0], [name for _, name in items]
-        heading = (
-            f"{kind} {names[0]}" if len(names) == 1 else f"{counted(len(names), kind)}: {_listed(names, everything)}"
-        )
+        heading = f"{kind} {names[0]}" if len(names) == 1 else f"{counted(len(names), kind)}: {listed(names, most)}"
         yield style(printable(heading), bold=True)
         for change in sorted(block if everything else _merged(block), key=lambda change: _RANKS[change.impact]):
             first, *rest = map(printable, _describe(change, everything))
@@ -67,12 +66,6 @@ def _blocks(changes: Sequence[Change], everything: bool) -> dict[tuple[Item, ...
     return blocks
 
 
-def _listed(names: list[str], everything: bool) -> str:
-    if everything or len(names) <= _NAMED + 1:
-        return ", ".join(names)
-    return f"{', '.join(names[:_NAMED])} and {len(names) - _NAMED:,} more"
-
-
 def _merged(block: list[Change]) -> Iterator[Change]:
     """Fields that changed in the same way, or moved by the same distance, share a line."""
     alike: dict[Change, list[Change]] = {}
@@ -88,7 +81,7 @@ def _merged(block: list[Change]) -> Iterator[Change]:
             yield from changes
             continue
         note = f"{size_text(abs(key.shift))} {'later' if key.shift > 0 else 'earlier'}" if key.shift else key.note
-        yield replace(key, field=_listed([change.field for change in changes], False), note=note)
+        yield replace(key, field=listed((change.field for change in changes), _NAMED), note=note)
 
 
 def _describe(change: Change, everything: bool) -> list[str]:

@@ -12,7 +12,7 @@ from mdb.cli.options import DictionaryOptions, OnlyOption, with_options
 from mdb.cli.packet_output import OutputOptions
 from mdb.files import protect_inputs
 from mdb.model.findings import MdbError
-from mdb.output.text import counted
+from mdb.text import counted
 from mdb.timecodes.scales import format_time
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from mdb.cli.archive_range import ArchiveArgument, ImplausibleOption, LimitOptio
 from mdb.cli.messages import say
 from mdb.cli.options import with_options
 from mdb.files import replacing
-from mdb.output.text import counted, printable
+from mdb.text import counted, printable
 from mdb.timecodes.scales import format_time
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from mdb.cli.messages import say
 from mdb.cli.options import DictionaryOptions, RootOption, with_options
 from mdb.cli.packet_input import InputOptions, PacketsArgument, progress_bar, require_readable
 from mdb.model.findings import MdbError
-from mdb.output.text import counted
+from mdb.text import counted
 
 if TYPE_CHECKING:
     from mdb.archive.records import Counts

@@ -9,7 +9,7 @@ from mdb.cli.commands.archive.progress import packet_progress
 from mdb.cli.messages import finding_as_json, print_findings, tally
 from mdb.cli.options import ReportFormat, ReportFormatOption
 from mdb.model.findings import Severity
-from mdb.output.text import aligned
+from mdb.text import aligned
 
 
 def info(archive: ArchiveArgument, format: ReportFormatOption = ReportFormat.TEXT) -> None:

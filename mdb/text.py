@@ -1,4 +1,4 @@
-"""Text that is safe to show on a terminal."""
+"""Text for people: counts, lists and columns, safe to show on a terminal."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +12,14 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int | None = 40) -> str:
+    """Each name once. Those past `most` are only counted."""
+    distinct = list(dict.fromkeys(names))
+    if most is None or len(distinct) <= most:
+        return ", ".join(distinct)
+    return f"{', '.join(distinct[:most])} and {len(distinct) - most:,} more"
 
 
 def aligned(rows: Iterable[Sequence[object]], widest: int = 60) -> list[str]:

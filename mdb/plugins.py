@@ -1,0 +1,18 @@
+"""Finding a mission's own code by the name that its operator gives."""
+
+import importlib.metadata
+import pkgutil
+import runpy
+from typing import Any
+
+
+def installed(group: str) -> set[str]:
+    return importlib.metadata.entry_points(group=group).names
+
+
+def resolve(name: str, group: str) -> Any:
+    """An entry point of the group, `module:name` or `file.py:name`. Importing it may raise anything."""
+    module, _, member = name.rpartition(":")
+    if module.endswith(".py"):
+        return runpy.run_path(module)[member]
+    return pkgutil.resolve_name(name) if module else importlib.metadata.entry_points(group=group)[name].load()
