@@ -25,7 +25,9 @@ class Gaps:
     def add(self, jumps: NDArray[np.void]) -> None:
         if len(jumps):
             np.add.at(self._totals[0], jumps["apid"], 1)
-            np.add.at(self._totals[1], jumps["apid"], np.maximum((jumps["count"] - jumps["previous"]) % _COUNTS - 1, 0))
+            passed = (jumps["count"] - jumps["previous"] - 1) % _COUNTS
+            # More than half the circle is a step back: a repeat, a late packet, or a counter that has restarted.
+            np.add.at(self._totals[1], jumps["apid"], np.where(passed < _COUNTS // 2, passed, 0))
 
     def totals(self) -> dict[int, tuple[int, int]]:
         """The number of jumps, and of the packets missing in them."""

@@ -166,3 +166,9 @@ def test_what_has_no_effect_is_told(configure):
         ("config-no-effect", key) for key in ("timeEncoding", "maxLength", "class")
     ]
     assert len(config.stream().links) == 1
+
+
+def test_times_are_not_checked_against_a_correlation_that_is_not_defined(configure):
+    config = configure({"packetPreprocessorClassName": "pus", "packetPreprocessorArgs": {"tcoService": "tco0"}})
+    assert config.stream().preprocessing.correlation is None
+    assert [finding.code for finding in config.findings] == ["config-no-correlation"]

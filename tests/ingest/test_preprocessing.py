@@ -93,6 +93,8 @@ def test_gaps_are_counted_for_each_apid(preprocessor, ccsds):
     )
     assert result.jumps.tolist() == [(0, 2, 5, 9), (3, 2, 9, 9)]
     assert subject.gaps == {2: (2, 3)}
+    subject.process(PacketBatch.of([ccsds(3, count) for count in (16381, 2, 1, 2)]))
+    assert subject.gaps[3] == (2, 4)  # the step back loses nothing
 
 
 def test_a_run_is_reported(configure, cfs, ccsds, tmp_path):
@@ -122,7 +124,8 @@ def test_implausible_times_are_flagged_and_kept(preprocessor, cfs, bounds, flagg
 
 
 def test_a_time_that_disagrees_with_the_correlation_is_not_replaced(preprocessor, cfs):
-    result = preprocessor("cfs", {"tcoService": "clock"}).process(received([cfs(0, GPS_NOON)] * 2, [0, 60]))
+    subject = preprocessor("cfs", {"tcoService": "clock"}, timeCorrelation=[{"name": "clock"}])
+    result = subject.process(received([cfs(0, GPS_NOON)] * 2, [0, 60]))
     assert seconds_after_noon(result) == [0, 0]
     assert result.flags.tolist() == [0, Flag.IMPLAUSIBLE_TIME]
 

@@ -169,11 +169,13 @@ def _correlation(
             message = "the epoch NONE needs a tcoService; without one, no packet has a time"
             notes.add("config-no-correlation", Severity.WARNING, arguments, "timeEncoding", message, "add tcoService")
         return None
-    if name not in correlations:
-        advice = suggestion(name, correlations) or "define it under timeCorrelation"
-        message = f"{name} is not defined, so it has the default options"
-        notes.add("config-no-correlation", Severity.WARNING, arguments, "tcoService", message, advice)
-    return correlations.get(name, CorrelationOptions(name=name))
+    if name in correlations:
+        return correlations[name]
+    advice = suggestion(name, correlations) or "define it under timeCorrelation"
+    # Checked against delays that nobody gave, every good time would be flagged, and so offered for removal.
+    message = f"{name} is not defined, so {'it has the default options' if epoch is None else 'no time is checked'}"
+    notes.add("config-no-correlation", Severity.WARNING, arguments, "tcoService", message, advice)
+    return CorrelationOptions(name=name) if epoch is None else None
 
 
 def read_correlations(document: Section, notes: Notes) -> dict[str, CorrelationOptions]:
