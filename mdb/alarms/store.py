@@ -54,7 +54,9 @@ class AlarmStore:
             (found,) = self._connection.execute("PRAGMA user_version").fetchone()
             if found > FORMAT:
                 raise StoreError(f"{path}: has format {found}, and this version of mdb reads up to {FORMAT}")
-            self._connection.executescript(f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {_SCHEMA}")
+            self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            # A store that exists is locked without being written to, so that a server can start on a full disk.
+            self._connection.executescript("BEGIN EXCLUSIVE; COMMIT" if found else _SCHEMA)
 
     def close(self) -> None:
         with self._lock:
