@@ -14,6 +14,7 @@ from mdb.archive.plans import Plans
 from mdb.archive.reader import Archive, on_streams
 from mdb.archive.records import Key, Selection
 from mdb.archive.runs import BATCH_BYTES, BATCH_PACKETS, equal_runs
+from mdb.archive.scan import Checked
 from mdb.loading import load_origin
 from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError, UnknownNameError
@@ -40,6 +41,7 @@ class Query:
     # For kept dictionaries, which never bring the right to run code with them.
     functions: str | None = None
     allow_scripts: bool = False
+    check: Callable[[], None] = lambda: None  # raises to end the query, also while it finds nothing to give
 
 
 class Reading:
@@ -99,7 +101,7 @@ class Reading:
 
     def _rounds(self, selection: Selection) -> Iterator[list[Piece]]:
         most = min(BATCH_PACKETS, max(selection.limit or BATCH_PACKETS, _FEWEST_DECODED))
-        decoding = Decoding(self._archive, self._plans, selection, self._findings)
+        decoding = Decoding(Checked(self._archive, self._request.check), self._plans, selection, self._findings)
         for part in decoding.scan(selection.span, selection.reverse):
             if selection.reverse:
                 for piece in reversed(list(part.pieces(most, BATCH_BYTES))):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +18,21 @@ class Source(Protocol):
 
     def scan(self, span: Span, label_ids: Collection[int], reverse: bool = False) -> Iterator[Stored]:
         """The packets in the span with these labels. Each part is in order, whichever way the parts come."""
+
+
+class Checked:
+    """Calls `check` before each part, so that it can end a long read by raising."""
+
+    def __init__(self, source: Source, check: Callable[[], None]) -> None:
+        self._source, self._check = source, check
+
+    def labels(self) -> Mapping[int, Label]:
+        return self._source.labels()
+
+    def scan(self, span: Span, label_ids: Collection[int], reverse: bool = False) -> Iterator[Stored]:
+        for part in self._source.scan(span, label_ids, reverse):
+            self._check()
+            yield part
 
 
 def holding(files: Iterable[SealedFile], label_ids: Collection[int]) -> Iterator[SealedFile]:

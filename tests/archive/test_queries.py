@@ -237,3 +237,18 @@ def test_samples_need_one_number(filled):
         with pytest.raises(MdbError, match=message):
             samples(filled[0], Query(), name)
     assert samples(filled[0], Query(Selection(stop=START - 1)), "volts") == []
+
+
+def test_a_query_can_be_ended_while_it_looks_back(tmp_path):
+    def refuse():
+        if len(checks) == 2:
+            raise MdbError("no longer wanted")
+        checks.append(None)
+
+    checks, packets = [], telemetry(1, 200)
+    with Writer(tmp_path) as writer:
+        store(writer, packets, carrying())
+        writer.seal()
+        results = iter(Reading(writer.archive, Query(Selection(packets[-1].time), carrying(), check=refuse)))
+        with pytest.raises(MdbError, match="no longer wanted"):
+            next(results)
