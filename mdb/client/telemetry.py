@@ -48,8 +48,8 @@ class TelemetryMethods:
         return total
 
     @unary
-    def latest(self, parameters: Names = ()) -> Steps[Latest]:
-        responses = yield from pages(pb.GetLatestValuesRequest(parameters=names(parameters)))
+    def latest(self, parameters: Names = (), *, streams: Names = ()) -> Steps[Latest]:
+        responses = yield from pages(pb.GetLatestValuesRequest(parameters=names(parameters), streams=names(streams)))
         values = {reading.name: reading for response in responses for reading in map(reading_of, response.values)}
         return Latest(values, [name for response in responses for name in response.missing])
 

@@ -6,6 +6,8 @@ import os
 import selectors
 import socket
 import stat
+import struct
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -19,7 +21,7 @@ from mdb.ingest.framing import read_packets
 from mdb.ingest.kernels.flow import Flow
 from mdb.ingest.options import LinkConfig
 from mdb.ingest.report import skip_findings
-from mdb.ingest.splitters import Ccsds, Splitter
+from mdb.ingest.splitters import Ccsds, Framing, Splitter
 from mdb.model.findings import MdbError
 from mdb.packets import PacketBatch, Skipped
 from mdb.timecodes.scales import now
@@ -30,6 +32,7 @@ _log = logging.getLogger("mdb.ingest")
 _BATCH_BYTES, _BATCH_DATAGRAMS = 1 << 20, 4096
 _FIRST_RECONNECT_DELAY, _CONNECT_TIMEOUT, _DRAIN_TIME, _LOG_INTERVAL = 0.1, 10.0, 1.0, 1.0  # seconds
 _KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}  # a vanished peer is noticed in a minute
+_SO_MEMINFO, _DROPS = 55, struct.Struct("32xI")  # Linux's counters of a socket; the last is of datagrams dropped
 
 Deliver = Callable[[PacketBatch], None]
 
@@ -41,6 +44,7 @@ class LinkStatistics:
     packets: int = 0
     bytes: int = 0
     skipped_bytes: int = 0
+    dropped_datagrams: int = 0  # by the system, for want of room in the receive buffer
     connections: int = 0  # made so far
     last_reception: int | None = None
 
@@ -169,15 +173,35 @@ class _Udp(Link):
     def _run(self) -> None:
         for _ in self._events():
             datagrams, times = self._receive()
-            if self.config.framing is None:
-                self._emit(self._whole(datagrams, times), times[-1] if times else None)
+            self._count_drops()
+            framing = self.config.framing
+            batch = self._whole(datagrams, times) if framing is None else self._split(framing, datagrams, times)
+            self._emit(batch, times[-1] if times else None)
+
+    def _count_drops(self) -> None:
+        if sys.platform == "linux":
+            with contextlib.suppress(OSError, struct.error):  # an old kernel does not tell
+                (drops,) = _DROPS.unpack(self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _DROPS.size))
+                if drops != self._statistics.dropped_datagrams:
+                    self._note(dropped_datagrams=drops)
+                    self._warn(f"the system has dropped {drops:,} datagrams; raise rcvBufSize and net.core.rmem_max")
+
+    def _split(self, framing: Framing, datagrams: list[bytes], times: list[int]) -> PacketBatch:
+        """The packets of all the datagrams as one batch, since each batch waits for the disk."""
+        packets: list[bytes] = []
+        receptions: list[int] = []
+        skipped: list[Skipped] = []
+        for datagram, reception in zip(datagrams, times, strict=True):
+            try:
+                found = framing.splitter(self.config.name).feed(datagram[self.config.strip :], Flow.END)
+            except MdbError as error:
+                skipped.append(Skipped(0, len(datagram), str(error)))
                 continue
-            for datagram, reception in zip(datagrams, times, strict=True):
-                splitter = self.config.framing.splitter(self.config.name)
-                try:
-                    self._emit(splitter.feed(datagram[self.config.strip :], Flow.END), reception)
-                except MdbError as error:
-                    self._emit(replace(PacketBatch.of([]), skipped=(Skipped(0, len(datagram), str(error)),)), reception)
+            packets += found
+            receptions += [reception] * len(found) if found.reception_times is None else found.reception_times.tolist()
+            skipped += found.skipped
+        facts: dict[str, Any] = {"reception_times": np.array(receptions, np.int64), "skipped": tuple(skipped)}
+        return replace(PacketBatch.of(packets), source=self.config.name, **facts)
 
     def _receive(self) -> tuple[list[bytes], list[int]]:
         datagrams: list[bytes] = []

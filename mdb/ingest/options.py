@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -69,6 +69,7 @@ class StreamConfig:
     framing: Framing | None = None
     preprocessing: Preprocessing = field(default_factory=Preprocessing)
     links: tuple[LinkConfig, ...] = ()
+    live: bool = True  # or it carries recorded data, which must not pass for the present state
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -93,8 +94,6 @@ class Config:
             for link in stream.links:
                 if link.name == name:
                     options: dict[str, Any] = {"framing": link.framing, "preprocessing": link.preprocessing}
-                    return StreamConfig(
-                        name=stream.name, root_container=stream.root_container, links=(link,), **options
-                    )
+                    return replace(stream, links=(link,), **options)
         names = ", ".join(stream.name for stream in self.streams)
         raise UnknownNameError(f"there is no stream or link {name!r}; the streams are {names}")

@@ -70,7 +70,7 @@ def families(
     yield _family("mdb_missing_packets_total", "Passed over by sequence counts", ["stream", "apid"], gaps)
     containers = (([each.stream, each.name], each.packets) for each in statistics.containers)
     yield _family("mdb_container_packets_total", "Packets by container", ["stream", "container"], containers)
-    for field in ("packets", "bytes", "skipped_bytes", "connections"):
+    for field in ("packets", "bytes", "skipped_bytes", "dropped_datagrams", "connections"):
         counts = (([link.name], getattr(link, field)) for link in links)
         yield _family(f"mdb_link_{field}_total", f"A link's {field.replace('_', ' ')}", ["link"], counts)
     working = (([link.name], float(link.state in _WORKING)) for link in links)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from grpc import StatusCode
 
-from mdb.archive.records import Counts, packed_bytes
+from mdb.archive.records import Counts, Key, packed_bytes
 from mdb.archive.writer import Writer
 from mdb.decode.decoder import Decoder
 from mdb.decode.results import Batch, Status
@@ -32,6 +32,7 @@ from mdb.service.errors import StatusError, stopping
 from mdb.service.extraction import Extraction, Names
 from mdb.service.openings import Openings
 from mdb.service.plain import Arrival
+from mdb.service.resuming import resume
 from mdb.service.settings import Settings
 from mdb.service.streams import Stream
 from mdb.service.subscribers import AlarmSubscriber, PacketSubscriber, Subscriber, Terms, ValueSubscriber
@@ -132,7 +133,9 @@ class Processor:
                     return terms
 
     def stream_names(self, names: Collection[str]) -> set[str]:
-        return {self.config.stream(name).name for name in names} or set(self.streams)
+        """No names means the live streams."""
+        live = {stream.name for stream in self.config.streams if stream.live}
+        return {self.config.stream(name).name for name in names} or live
 
     def latest(self, names: Collection[str] | None, streams: Collection[str]) -> list[Reading]:
         with self.lock:
@@ -208,6 +211,10 @@ class Processor:
     def _process(self, stream: Stream, processed: Processed, receipt: Receipt) -> None:
         if stream.decoder is None:
             raise StatusError(StatusCode.FAILED_PRECONDITION, "the dictionary has no containers to decode packets with")
+        if not stream.begun and len(processed.packets):
+            stream.begun = True
+            if stream.carries and self.writer is not None:
+                resume(stream.decoder, self.writer.archive, stream.name, _first_key(processed.packets))
         self._select()
         batch = stream.decoder.decode_batch(processed.packets)
         self._archive(stream, stream.decoder.root, processed, batch, receipt)
@@ -217,7 +224,7 @@ class Processor:
             delivery = PacketDelivery(batch, [stream.name], np.zeros(len(batch), np.int64), self.dictionary.expires)
             delivery.audience = len(self._subscribers)
             receipt.statuses.update(stream.count(delivery))
-            if not self._watched.isdisjoint(delivery.counts):
+            if stream.config.live and not self._watched.isdisjoint(delivery.counts):
                 suspects = self._alarms.suspects(batch.numbers(self._watched))
                 self._alarms.observe(suspects, stream.decoder, delivery.reading)
             self._deliver(stream, delivery)
@@ -287,6 +294,12 @@ def _load_compiled_code(prepared: Prepared) -> None:
     for decoder in filter(None, prepared.decoders.values()):
         decoder.fresh().decode_batch(PacketBatch.of([]))
     Ingest().preprocessor(StreamConfig()).process(PacketBatch.of([bytes(7)]))
+
+
+def _first_key(packets: PacketBatch) -> Key:
+    assert packets.generation_times is not None
+    assert packets.sequence_counts is not None
+    return Key(int(packets.generation_times[0]), int(packets.sequence_counts[0]))
 
 
 def _turns(packets: PacketBatch) -> Iterator[tuple[int, PacketBatch]]:

@@ -15,6 +15,7 @@ def stream_statistics(stream: Stream) -> pb.StreamStatistics:
     return pb.StreamStatistics(
         name=stream.name,
         root=stream.decoder.root if stream.decoder else "",
+        live=stream.config.live,
         decoded=stream.statuses[Status.DECODED],
         unidentified=stream.statuses[Status.UNIDENTIFIED],
         too_short=stream.statuses[Status.TOO_SHORT],
@@ -49,6 +50,7 @@ def link_statistics(link: Link) -> pb.LinkStatistics:
         packets=counts.packets,
         bytes=counts.bytes,
         skipped_bytes=counts.skipped_bytes,
+        dropped_datagrams=counts.dropped_datagrams,
         connections=counts.connections,
         last_reception_time=time_message(counts.last_reception),
     )

@@ -35,6 +35,8 @@ class Stream:
         self.latest = LatestValues()
         self.statuses = Counter[Status]()
         self.containers: dict[str, ContainerCounts] = {}
+        self.carries = False  # whether a packet's values can depend on earlier packets
+        self.begun = False  # whether a packet has come since the server started
         self.rejected = self.not_archived = 0
         self.due: dict[tuple[str, float], float] = {}  # a periodic algorithm and its period -> its next run
 
@@ -42,7 +44,8 @@ class Stream:
         if decoder is not None and self.decoder is not None:
             decoder.adopt(self.decoder)
         self.decoder = decoder
-        periods = decoder.periods if decoder else {}
+        self.carries = decoder is not None and (bool(decoder.carried) or decoder.lookback is None)
+        periods = decoder.periods if decoder and self.config.live else {}
         timers = [(name, max(period, _SHORTEST_PERIOD)) for name in periods for period in periods[name]]
         self.due = {timer: self.due.get(timer, time.monotonic() + timer[1]) for timer in timers}
 

@@ -25,15 +25,16 @@ _sym_db = _symbol_database.Default()
 from mdb.v1 import values_pb2 as mdb_dot_v1_dot_values__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16mdb/v1/telemetry.proto\x12\x06mdb.v1\x1a\x13mdb/v1/values.proto\"\x7f\n\rDecodedPacket\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.mdb.v1.ParameterValue\x12\x11\n\tcontainer\x18\x02 \x01(\t\x12$\n\x06status\x18\x03 \x01(\x0e\x32\x14.mdb.v1.DecodeStatus\x12\r\n\x05\x65rror\x18\x04 \x01(\t\"I\n\x14\x44\x65\x63odePacketsRequest\x12\x0f\n\x07packets\x18\x01 \x03(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\t\x12\x12\n\nparameters\x18\x03 \x03(\t\"?\n\x15\x44\x65\x63odePacketsResponse\x12&\n\x07packets\x18\x01 \x03(\x0b\x32\x15.mdb.v1.DecodedPacket\"Y\n\x0ePublishRequest\x12\x0f\n\x07packets\x18\x01 \x03(\x0c\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12&\n\x10generation_times\x18\x03 \x03(\x0b\x32\x0c.mdb.v1.Time\"*\n\tRejection\x12\r\n\x05index\x18\x01 \x01(\r\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\xdd\x01\n\x0fPublishResponse\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\r\x12%\n\nrejections\x18\x02 \x03(\x0b\x32\x11.mdb.v1.Rejection\x12\x0f\n\x07\x64urable\x18\x03 \x01(\x08\x12\x0e\n\x06stored\x18\x04 \x01(\r\x12\x12\n\nduplicates\x18\x05 \x01(\r\x12\x11\n\tconflicts\x18\x06 \x01(\r\x12\x14\n\x0cunidentified\x18\x07 \x01(\r\x12\x11\n\ttoo_short\x18\x08 \x01(\r\x12\x10\n\x08too_long\x18\t \x01(\r\x12\x0e\n\x06\x66\x61iled\x18\n \x01(\r\"S\n\x16GetLatestValuesRequest\x12\x12\n\nparameters\x18\x01 \x03(\t\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\"k\n\x17GetLatestValuesResponse\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.mdb.v1.ParameterValue\x12\x0f\n\x07missing\x18\x02 \x03(\t\x12\x17\n\x0fnext_page_token\x18\x03 \x01(\t\"T\n\x0cSubscription\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07matched\x18\x02 \x01(\r\x12\x11\n\tunmatched\x18\x03 \x03(\t\x12\x14\n\x0c\x63ontent_hash\x18\x04 \x01(\t\"\x8e\x01\n\x16SubscribeValuesRequest\x12\x12\n\nparameters\x18\x01 \x03(\t\x12\x0f\n\x07streams\x18\x02 \x03(\t\x12\x14\n\x0c\x63\x61\x63hed_first\x18\x03 \x01(\x08\x12\x14\n\x0c\x63hanges_only\x18\x04 \x01(\x08\x12#\n\x06\x66ormat\x18\x05 \x01(\x0e\x32\x13.mdb.v1.ValueFormat\"\x7f\n\x17SubscribeValuesResponse\x12!\n\x05\x62\x61tch\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueBatch\x12\x15\n\rmissed_values\x18\x02 \x01(\x04\x12*\n\x0csubscription\x18\x03 \x01(\x0b\x32\x14.mdb.v1.Subscription\"H\n\x19UpdateSubscriptionRequest\x12\x17\n\x0fsubscription_id\x18\x01 \x01(\t\x12\x12\n\nparameters\x18\x02 \x03(\t\"H\n\x1aUpdateSubscriptionResponse\x12*\n\x0csubscription\x18\x01 \x01(\x0b\x32\x14.mdb.v1.Subscription\">\n\x17SubscribePacketsRequest\x12\x12\n\ncontainers\x18\x01 \x03(\t\x12\x0f\n\x07streams\x18\x02 \x03(\t\"S\n\x18SubscribePacketsResponse\x12\x1f\n\x07packets\x18\x01 \x03(\x0b\x32\x0e.mdb.v1.Packet\x12\x16\n\x0emissed_packets\x18\x02 \x01(\x04\"D\n\x0cSequenceGaps\x12\x0c\n\x04\x61pid\x18\x01 \x01(\r\x12\r\n\x05jumps\x18\x02 \x01(\x04\x12\x17\n\x0fmissing_packets\x18\x03 \x01(\x04\"\xd6\x01\n\x10StreamStatistics\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04root\x18\x02 \x01(\t\x12\x0f\n\x07\x64\x65\x63oded\x18\x03 \x01(\x04\x12\x14\n\x0cunidentified\x18\x04 \x01(\x04\x12\x11\n\ttoo_short\x18\x05 \x01(\x04\x12\x10\n\x08too_long\x18\x06 \x01(\x04\x12\x0e\n\x06\x66\x61iled\x18\x07 \x01(\x04\x12\x10\n\x08rejected\x18\x08 \x01(\x04\x12\x14\n\x0cnot_archived\x18\t \x01(\x04\x12\"\n\x04gaps\x18\n \x03(\x0b\x32\x14.mdb.v1.SequenceGaps\"\xd5\x01\n\x0eLinkStatistics\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12\r\n\x05state\x18\x03 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x04 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x05 \x01(\t\x12\x0f\n\x07packets\x18\x06 \x01(\x04\x12\r\n\x05\x62ytes\x18\x07 \x01(\x04\x12\x15\n\rskipped_bytes\x18\x08 \x01(\x04\x12\x13\n\x0b\x63onnections\x18\t \x01(\x04\x12)\n\x13last_reception_time\x18\n \x01(\x0b\x32\x0c.mdb.v1.Time\"\xaa\x01\n\x13\x43ontainerStatistics\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12\x0f\n\x07packets\x18\x03 \x01(\x04\x12\r\n\x05\x62ytes\x18\x04 \x01(\x04\x12*\n\x14last_generation_time\x18\x05 \x01(\x0b\x32\x0c.mdb.v1.Time\x12)\n\x13last_reception_time\x18\x06 \x01(\x0b\x32\x0c.mdb.v1.Time\"\x16\n\x14GetStatisticsRequest\"\xe0\x01\n\x15GetStatisticsResponse\x12)\n\x07streams\x18\x01 \x03(\x0b\x32\x18.mdb.v1.StreamStatistics\x12%\n\x05links\x18\x02 \x03(\x0b\x32\x16.mdb.v1.LinkStatistics\x12/\n\ncontainers\x18\x03 \x03(\x0b\x32\x1b.mdb.v1.ContainerStatistics\x12\x15\n\rsubscriptions\x18\x04 \x01(\r\x12\x0f\n\x07replays\x18\x05 \x01(\r\x12\x1c\n\x14\x65xtracted_parameters\x18\x06 \x01(\r*\xbb\x01\n\x0c\x44\x65\x63odeStatus\x12\x1d\n\x19\x44\x45\x43ODE_STATUS_UNSPECIFIED\x10\x00\x12\x19\n\x15\x44\x45\x43ODE_STATUS_DECODED\x10\x01\x12\x1e\n\x1a\x44\x45\x43ODE_STATUS_UNIDENTIFIED\x10\x02\x12\x1b\n\x17\x44\x45\x43ODE_STATUS_TOO_SHORT\x10\x03\x12\x1a\n\x16\x44\x45\x43ODE_STATUS_TOO_LONG\x10\x04\x12\x18\n\x14\x44\x45\x43ODE_STATUS_FAILED\x10\x05\x32\xca\x04\n\x10TelemetryService\x12L\n\rDecodePackets\x12\x1c.mdb.v1.DecodePacketsRequest\x1a\x1d.mdb.v1.DecodePacketsResponse\x12:\n\x07Publish\x12\x16.mdb.v1.PublishRequest\x1a\x17.mdb.v1.PublishResponse\x12R\n\x0fGetLatestValues\x12\x1e.mdb.v1.GetLatestValuesRequest\x1a\x1f.mdb.v1.GetLatestValuesResponse\x12T\n\x0fSubscribeValues\x12\x1e.mdb.v1.SubscribeValuesRequest\x1a\x1f.mdb.v1.SubscribeValuesResponse0\x01\x12[\n\x12UpdateSubscription\x12!.mdb.v1.UpdateSubscriptionRequest\x1a\".mdb.v1.UpdateSubscriptionResponse\x12W\n\x10SubscribePackets\x12\x1f.mdb.v1.SubscribePacketsRequest\x1a .mdb.v1.SubscribePacketsResponse0\x01\x12L\n\rGetStatistics\x12\x1c.mdb.v1.GetStatisticsRequest\x1a\x1d.mdb.v1.GetStatisticsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16mdb/v1/telemetry.proto\x12\x06mdb.v1\x1a\x13mdb/v1/values.proto\"\x7f\n\rDecodedPacket\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.mdb.v1.ParameterValue\x12\x11\n\tcontainer\x18\x02 \x01(\t\x12$\n\x06status\x18\x03 \x01(\x0e\x32\x14.mdb.v1.DecodeStatus\x12\r\n\x05\x65rror\x18\x04 \x01(\t\"I\n\x14\x44\x65\x63odePacketsRequest\x12\x0f\n\x07packets\x18\x01 \x03(\x0c\x12\x0c\n\x04root\x18\x02 \x01(\t\x12\x12\n\nparameters\x18\x03 \x03(\t\"?\n\x15\x44\x65\x63odePacketsResponse\x12&\n\x07packets\x18\x01 \x03(\x0b\x32\x15.mdb.v1.DecodedPacket\"Y\n\x0ePublishRequest\x12\x0f\n\x07packets\x18\x01 \x03(\x0c\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12&\n\x10generation_times\x18\x03 \x03(\x0b\x32\x0c.mdb.v1.Time\"*\n\tRejection\x12\r\n\x05index\x18\x01 \x01(\r\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\xdd\x01\n\x0fPublishResponse\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\r\x12%\n\nrejections\x18\x02 \x03(\x0b\x32\x11.mdb.v1.Rejection\x12\x0f\n\x07\x64urable\x18\x03 \x01(\x08\x12\x0e\n\x06stored\x18\x04 \x01(\r\x12\x12\n\nduplicates\x18\x05 \x01(\r\x12\x11\n\tconflicts\x18\x06 \x01(\r\x12\x14\n\x0cunidentified\x18\x07 \x01(\r\x12\x11\n\ttoo_short\x18\x08 \x01(\r\x12\x10\n\x08too_long\x18\t \x01(\r\x12\x0e\n\x06\x66\x61iled\x18\n \x01(\r\"d\n\x16GetLatestValuesRequest\x12\x12\n\nparameters\x18\x01 \x03(\t\x12\x11\n\tpage_size\x18\x02 \x01(\r\x12\x12\n\npage_token\x18\x03 \x01(\t\x12\x0f\n\x07streams\x18\x04 \x03(\t\"k\n\x17GetLatestValuesResponse\x12&\n\x06values\x18\x01 \x03(\x0b\x32\x16.mdb.v1.ParameterValue\x12\x0f\n\x07missing\x18\x02 \x03(\t\x12\x17\n\x0fnext_page_token\x18\x03 \x01(\t\"T\n\x0cSubscription\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07matched\x18\x02 \x01(\r\x12\x11\n\tunmatched\x18\x03 \x03(\t\x12\x14\n\x0c\x63ontent_hash\x18\x04 \x01(\t\"\x8e\x01\n\x16SubscribeValuesRequest\x12\x12\n\nparameters\x18\x01 \x03(\t\x12\x0f\n\x07streams\x18\x02 \x03(\t\x12\x14\n\x0c\x63\x61\x63hed_first\x18\x03 \x01(\x08\x12\x14\n\x0c\x63hanges_only\x18\x04 \x01(\x08\x12#\n\x06\x66ormat\x18\x05 \x01(\x0e\x32\x13.mdb.v1.ValueFormat\"\x7f\n\x17SubscribeValuesResponse\x12!\n\x05\x62\x61tch\x18\x01 \x01(\x0b\x32\x12.mdb.v1.ValueBatch\x12\x15\n\rmissed_values\x18\x02 \x01(\x04\x12*\n\x0csubscription\x18\x03 \x01(\x0b\x32\x14.mdb.v1.Subscription\"H\n\x19UpdateSubscriptionRequest\x12\x17\n\x0fsubscription_id\x18\x01 \x01(\t\x12\x12\n\nparameters\x18\x02 \x03(\t\"H\n\x1aUpdateSubscriptionResponse\x12*\n\x0csubscription\x18\x01 \x01(\x0b\x32\x14.mdb.v1.Subscription\">\n\x17SubscribePacketsRequest\x12\x12\n\ncontainers\x18\x01 \x03(\t\x12\x0f\n\x07streams\x18\x02 \x03(\t\"S\n\x18SubscribePacketsResponse\x12\x1f\n\x07packets\x18\x01 \x03(\x0b\x32\x0e.mdb.v1.Packet\x12\x16\n\x0emissed_packets\x18\x02 \x01(\x04\"D\n\x0cSequenceGaps\x12\x0c\n\x04\x61pid\x18\x01 \x01(\r\x12\r\n\x05jumps\x18\x02 \x01(\x04\x12\x17\n\x0fmissing_packets\x18\x03 \x01(\x04\"\xe4\x01\n\x10StreamStatistics\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04root\x18\x02 \x01(\t\x12\x0f\n\x07\x64\x65\x63oded\x18\x03 \x01(\x04\x12\x14\n\x0cunidentified\x18\x04 \x01(\x04\x12\x11\n\ttoo_short\x18\x05 \x01(\x04\x12\x10\n\x08too_long\x18\x06 \x01(\x04\x12\x0e\n\x06\x66\x61iled\x18\x07 \x01(\x04\x12\x10\n\x08rejected\x18\x08 \x01(\x04\x12\x14\n\x0cnot_archived\x18\t \x01(\x04\x12\"\n\x04gaps\x18\n \x03(\x0b\x32\x14.mdb.v1.SequenceGaps\x12\x0c\n\x04live\x18\x0b \x01(\x08\"\xf0\x01\n\x0eLinkStatistics\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12\r\n\x05state\x18\x03 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x04 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x05 \x01(\t\x12\x0f\n\x07packets\x18\x06 \x01(\x04\x12\r\n\x05\x62ytes\x18\x07 \x01(\x04\x12\x15\n\rskipped_bytes\x18\x08 \x01(\x04\x12\x13\n\x0b\x63onnections\x18\t \x01(\x04\x12)\n\x13last_reception_time\x18\n \x01(\x0b\x32\x0c.mdb.v1.Time\x12\x19\n\x11\x64ropped_datagrams\x18\x0b \x01(\x04\"\xaa\x01\n\x13\x43ontainerStatistics\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\t\x12\x0f\n\x07packets\x18\x03 \x01(\x04\x12\r\n\x05\x62ytes\x18\x04 \x01(\x04\x12*\n\x14last_generation_time\x18\x05 \x01(\x0b\x32\x0c.mdb.v1.Time\x12)\n\x13last_reception_time\x18\x06 \x01(\x0b\x32\x0c.mdb.v1.Time\"\x16\n\x14GetStatisticsRequest\"\xe0\x01\n\x15GetStatisticsResponse\x12)\n\x07streams\x18\x01 \x03(\x0b\x32\x18.mdb.v1.StreamStatistics\x12%\n\x05links\x18\x02 \x03(\x0b\x32\x16.mdb.v1.LinkStatistics\x12/\n\ncontainers\x18\x03 \x03(\x0b\x32\x1b.mdb.v1.ContainerStatistics\x12\x15\n\rsubscriptions\x18\x04 \x01(\r\x12\x0f\n\x07replays\x18\x05 \x01(\r\x12\x1c\n\x14\x65xtracted_parameters\x18\x06 \x01(\r*\xbb\x01\n\x0c\x44\x65\x63odeStatus\x12\x1d\n\x19\x44\x45\x43ODE_STATUS_UNSPECIFIED\x10\x00\x12\x19\n\x15\x44\x45\x43ODE_STATUS_DECODED\x10\x01\x12\x1e\n\x1a\x44\x45\x43ODE_STATUS_UNIDENTIFIED\x10\x02\x12\x1b\n\x17\x44\x45\x43ODE_STATUS_TOO_SHORT\x10\x03\x12\x1a\n\x16\x44\x45\x43ODE_STATUS_TOO_LONG\x10\x04\x12\x18\n\x14\x44\x45\x43ODE_STATUS_FAILED\x10\x05\x32\xca\x04\n\x10TelemetryService\x12L\n\rDecodePackets\x12\x1c.mdb.v1.DecodePacketsRequest\x1a\x1d.mdb.v1.DecodePacketsResponse\x12:\n\x07Publish\x12\x16.mdb.v1.PublishRequest\x1a\x17.mdb.v1.PublishResponse\x12R\n\x0fGetLatestValues\x12\x1e.mdb.v1.GetLatestValuesRequest\x1a\x1f.mdb.v1.GetLatestValuesResponse\x12T\n\x0fSubscribeValues\x12\x1e.mdb.v1.SubscribeValuesRequest\x1a\x1f.mdb.v1.SubscribeValuesResponse0\x01\x12[\n\x12UpdateSubscription\x12!.mdb.v1.UpdateSubscriptionRequest\x1a\".mdb.v1.UpdateSubscriptionResponse\x12W\n\x10SubscribePackets\x12\x1f.mdb.v1.SubscribePacketsRequest\x1a .mdb.v1.SubscribePacketsResponse0\x01\x12L\n\rGetStatistics\x12\x1c.mdb.v1.GetStatisticsRequest\x1a\x1d.mdb.v1.GetStatisticsResponseB B\x0eTelemetryProtoP\x01Z\x0cmdb/v1;mdbv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'mdb.v1.telemetry_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
-  _globals['_DECODESTATUS']._serialized_start=2462
-  _globals['_DECODESTATUS']._serialized_end=2649
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'B\016TelemetryProtoP\001Z\014mdb/v1;mdbv1'
+  _globals['_DECODESTATUS']._serialized_start=2520
+  _globals['_DECODESTATUS']._serialized_end=2707
   _globals['_DECODEDPACKET']._serialized_start=55
   _globals['_DECODEDPACKET']._serialized_end=182
   _globals['_DECODEPACKETSREQUEST']._serialized_start=184
@@ -47,35 +48,35 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PUBLISHRESPONSE']._serialized_start=460
   _globals['_PUBLISHRESPONSE']._serialized_end=681
   _globals['_GETLATESTVALUESREQUEST']._serialized_start=683
-  _globals['_GETLATESTVALUESREQUEST']._serialized_end=766
-  _globals['_GETLATESTVALUESRESPONSE']._serialized_start=768
-  _globals['_GETLATESTVALUESRESPONSE']._serialized_end=875
-  _globals['_SUBSCRIPTION']._serialized_start=877
-  _globals['_SUBSCRIPTION']._serialized_end=961
-  _globals['_SUBSCRIBEVALUESREQUEST']._serialized_start=964
-  _globals['_SUBSCRIBEVALUESREQUEST']._serialized_end=1106
-  _globals['_SUBSCRIBEVALUESRESPONSE']._serialized_start=1108
-  _globals['_SUBSCRIBEVALUESRESPONSE']._serialized_end=1235
-  _globals['_UPDATESUBSCRIPTIONREQUEST']._serialized_start=1237
-  _globals['_UPDATESUBSCRIPTIONREQUEST']._serialized_end=1309
-  _globals['_UPDATESUBSCRIPTIONRESPONSE']._serialized_start=1311
-  _globals['_UPDATESUBSCRIPTIONRESPONSE']._serialized_end=1383
-  _globals['_SUBSCRIBEPACKETSREQUEST']._serialized_start=1385
-  _globals['_SUBSCRIBEPACKETSREQUEST']._serialized_end=1447
-  _globals['_SUBSCRIBEPACKETSRESPONSE']._serialized_start=1449
-  _globals['_SUBSCRIBEPACKETSRESPONSE']._serialized_end=1532
-  _globals['_SEQUENCEGAPS']._serialized_start=1534
-  _globals['_SEQUENCEGAPS']._serialized_end=1602
-  _globals['_STREAMSTATISTICS']._serialized_start=1605
-  _globals['_STREAMSTATISTICS']._serialized_end=1819
-  _globals['_LINKSTATISTICS']._serialized_start=1822
-  _globals['_LINKSTATISTICS']._serialized_end=2035
-  _globals['_CONTAINERSTATISTICS']._serialized_start=2038
-  _globals['_CONTAINERSTATISTICS']._serialized_end=2208
-  _globals['_GETSTATISTICSREQUEST']._serialized_start=2210
-  _globals['_GETSTATISTICSREQUEST']._serialized_end=2232
-  _globals['_GETSTATISTICSRESPONSE']._serialized_start=2235
-  _globals['_GETSTATISTICSRESPONSE']._serialized_end=2459
-  _globals['_TELEMETRYSERVICE']._serialized_start=2652
-  _globals['_TELEMETRYSERVICE']._serialized_end=3238
+  _globals['_GETLATESTVALUESREQUEST']._serialized_end=783
+  _globals['_GETLATESTVALUESRESPONSE']._serialized_start=785
+  _globals['_GETLATESTVALUESRESPONSE']._serialized_end=892
+  _globals['_SUBSCRIPTION']._serialized_start=894
+  _globals['_SUBSCRIPTION']._serialized_end=978
+  _globals['_SUBSCRIBEVALUESREQUEST']._serialized_start=981
+  _globals['_SUBSCRIBEVALUESREQUEST']._serialized_end=1123
+  _globals['_SUBSCRIBEVALUESRESPONSE']._serialized_start=1125
+  _globals['_SUBSCRIBEVALUESRESPONSE']._serialized_end=1252
+  _globals['_UPDATESUBSCRIPTIONREQUEST']._serialized_start=1254
+  _globals['_UPDATESUBSCRIPTIONREQUEST']._serialized_end=1326
+  _globals['_UPDATESUBSCRIPTIONRESPONSE']._serialized_start=1328
+  _globals['_UPDATESUBSCRIPTIONRESPONSE']._serialized_end=1400
+  _globals['_SUBSCRIBEPACKETSREQUEST']._serialized_start=1402
+  _globals['_SUBSCRIBEPACKETSREQUEST']._serialized_end=1464
+  _globals['_SUBSCRIBEPACKETSRESPONSE']._serialized_start=1466
+  _globals['_SUBSCRIBEPACKETSRESPONSE']._serialized_end=1549
+  _globals['_SEQUENCEGAPS']._serialized_start=1551
+  _globals['_SEQUENCEGAPS']._serialized_end=1619
+  _globals['_STREAMSTATISTICS']._serialized_start=1622
+  _globals['_STREAMSTATISTICS']._serialized_end=1850
+  _globals['_LINKSTATISTICS']._serialized_start=1853
+  _globals['_LINKSTATISTICS']._serialized_end=2093
+  _globals['_CONTAINERSTATISTICS']._serialized_start=2096
+  _globals['_CONTAINERSTATISTICS']._serialized_end=2266
+  _globals['_GETSTATISTICSREQUEST']._serialized_start=2268
+  _globals['_GETSTATISTICSREQUEST']._serialized_end=2290
+  _globals['_GETSTATISTICSRESPONSE']._serialized_start=2293
+  _globals['_GETSTATISTICSRESPONSE']._serialized_end=2517
+  _globals['_TELEMETRYSERVICE']._serialized_start=2710
+  _globals['_TELEMETRYSERVICE']._serialized_end=3296
 # @@protoc_insertion_point(module_scope)

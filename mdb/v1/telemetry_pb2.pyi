@@ -264,6 +264,7 @@ class GetLatestValuesRequest(_message.Message):
     PARAMETERS_FIELD_NUMBER: _builtins.int
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    STREAMS_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     """Parameters on a page. 0 or more than 10,000 means 10,000. A page may be shorter."""
     page_token: _builtins.str
@@ -271,16 +272,21 @@ class GetLatestValuesRequest(_message.Message):
     def parameters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Patterns. Empty means every parameter."""
 
+    @_builtins.property
+    def streams(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Empty means every live stream. Of several values, the one received last is given."""
+
     def __init__(
         self,
         *,
         parameters: _abc.Iterable[_builtins.str] | None = ...,
         page_size: _builtins.int = ...,
         page_token: _builtins.str = ...,
+        streams: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "parameters", b"parameters"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "parameters", b"parameters", "streams", b"streams"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -377,7 +383,7 @@ class SubscribeValuesRequest(_message.Message):
 
     @_builtins.property
     def streams(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Empty means every stream."""
+        """Empty means every live stream."""
 
     def __init__(
         self,
@@ -491,7 +497,7 @@ class SubscribePacketsRequest(_message.Message):
 
     @_builtins.property
     def streams(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Empty means every stream."""
+        """Empty means every live stream."""
 
     def __init__(
         self,
@@ -545,6 +551,7 @@ class SequenceGaps(_message.Message):
     apid: _builtins.int
     jumps: _builtins.int
     missing_packets: _builtins.int
+    """Passed over by forward jumps. A step back, such as a repeat or a restarted counter, adds none."""
     def __init__(
         self,
         *,
@@ -576,6 +583,7 @@ class StreamStatistics(_message.Message):
     REJECTED_FIELD_NUMBER: _builtins.int
     NOT_ARCHIVED_FIELD_NUMBER: _builtins.int
     GAPS_FIELD_NUMBER: _builtins.int
+    LIVE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     root: _builtins.str
     decoded: _builtins.int
@@ -588,6 +596,8 @@ class StreamStatistics(_message.Message):
     """Refused by the pre-processor."""
     not_archived: _builtins.int
     """Delivered, but the archive could not store them."""
+    live: _builtins.bool
+    """False for a stream of recorded data, which raises no alarms and is sent only to those who name it."""
     @_builtins.property
     def gaps(self) -> _containers.RepeatedCompositeFieldContainer[Global___SequenceGaps]: ...
     def __init__(
@@ -603,10 +613,11 @@ class StreamStatistics(_message.Message):
         rejected: _builtins.int = ...,
         not_archived: _builtins.int = ...,
         gaps: _abc.Iterable[Global___SequenceGaps] | None = ...,
+        live: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decoded", b"decoded", "failed", b"failed", "gaps", b"gaps", "name", b"name", "not_archived", b"not_archived", "rejected", b"rejected", "root", b"root", "too_long", b"too_long", "too_short", b"too_short", "unidentified", b"unidentified"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decoded", b"decoded", "failed", b"failed", "gaps", b"gaps", "live", b"live", "name", b"name", "not_archived", b"not_archived", "rejected", b"rejected", "root", b"root", "too_long", b"too_long", "too_short", b"too_short", "unidentified", b"unidentified"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -628,6 +639,7 @@ class LinkStatistics(_message.Message):
     SKIPPED_BYTES_FIELD_NUMBER: _builtins.int
     CONNECTIONS_FIELD_NUMBER: _builtins.int
     LAST_RECEPTION_TIME_FIELD_NUMBER: _builtins.int
+    DROPPED_DATAGRAMS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     stream: _builtins.str
     state: _builtins.str
@@ -640,6 +652,8 @@ class LinkStatistics(_message.Message):
     skipped_bytes: _builtins.int
     """Input that made no packet."""
     connections: _builtins.int
+    dropped_datagrams: _builtins.int
+    """UDP, on Linux: datagrams lost because the receive buffer was full."""
     @_builtins.property
     def last_reception_time(self) -> _values_pb2.Time: ...
     def __init__(
@@ -655,10 +669,11 @@ class LinkStatistics(_message.Message):
         skipped_bytes: _builtins.int = ...,
         connections: _builtins.int = ...,
         last_reception_time: _values_pb2.Time | None = ...,
+        dropped_datagrams: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["last_reception_time", b"last_reception_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "bytes", b"bytes", "connections", b"connections", "detail", b"detail", "last_reception_time", b"last_reception_time", "name", b"name", "packets", b"packets", "skipped_bytes", b"skipped_bytes", "state", b"state", "stream", b"stream"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "bytes", b"bytes", "connections", b"connections", "detail", b"detail", "dropped_datagrams", b"dropped_datagrams", "last_reception_time", b"last_reception_time", "name", b"name", "packets", b"packets", "skipped_bytes", b"skipped_bytes", "state", b"state", "stream", b"stream"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -379,7 +379,7 @@ class Packet(_message.Message):
     data: _builtins.bytes
     stream: _builtins.str
     container: _builtins.str
-    """The deepest container that it matched on arrival."""
+    """The deepest container that it matched on arrival. Empty if it was imported without a dictionary."""
     sequence_count: _builtins.int
     """As the pre-processor gives it: for CCSDS packets, the first four bytes, with the APID."""
     @_builtins.property

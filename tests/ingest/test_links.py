@@ -3,6 +3,8 @@
 import queue
 import socket
 import struct
+import sys
+import threading
 import time
 
 import pytest
@@ -185,3 +187,15 @@ def test_a_file_link_reads_once(start, sink, ccsds, tmp_path):
     link = start("file", path="pass.bin")
     assert sink.take(2) == [ccsds(1, 0), ccsds(1, 1)]
     wait_until(lambda: link.statistics().state == "finished")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts them")
+def test_datagrams_that_find_the_buffer_full_are_counted(start):
+    busy, free = threading.Event(), threading.Event()
+    link = start("udp", lambda _: (busy.set(), free.wait(PATIENCE)), rcvBufSize=4096)
+    send_datagrams(link, b"first")
+    assert busy.wait(PATIENCE)
+    send_datagrams(link, *[b"more"] * 200)
+    free.set()
+    wait_until(lambda: link.statistics().packets + link.statistics().dropped_datagrams == 201)
+    assert link.statistics().dropped_datagrams

@@ -4,10 +4,12 @@ import time
 
 import pytest
 
+import mdb
 from mdb.timecodes.scales import parse_time
 from mdb.v1 import archive_pb2 as pb
 from mdb.v1 import archive_pb2_grpc
-from tests.service.support import PATIENCE, channel, eventually, refused, take
+from tests.archive.history import DICTIONARY, carrying
+from tests.service.support import PATIENCE, PROBE, channel, eventually, health, refused, take
 
 VOLTAGE = "/Kestrel/Power/battery_voltage"
 MINUTE = {"start": "2026-03-14T09:31:00Z", "stop": "2026-03-14T09:32:00Z"}
@@ -99,3 +101,30 @@ def test_the_controls_of_a_replay(kestrel, volts):
     eventually(lambda: not client.statistics().replays)
     with refused("NOT_FOUND"):
         client.control_replay(replay.id)
+
+
+def test_a_server_takes_up_packets_that_it_did_not_see_arrive(serve, tmp_path):
+    packets = [bytes([0, 1]), *(bytes([5, number]) for number in range(1, 6)), bytes([1, 2, 3, 1])]
+    (tmp_path / "before.hex").write_text("\n".join(packet.hex() for packet in packets[:-2]))
+    mdb.Archive(tmp_path / "archive", create=True).add(tmp_path / "before.hex", framing="hex")
+    client = serve("-d", DICTIONARY, "--archive", tmp_path / "archive", config="subscribeAll: false").client
+    assert [packet.data for packet in client.packets(containers="Plain")] == packets[1:-2]
+
+    decoder = mdb.Decoder(carrying())
+    unbroken = [decoder.decode(packet).values for packet in packets]
+    expected = [(value.name, value.eng) for values in unbroken[-2:] for value in values]
+    with client.subscribe() as updates:
+        client.publish(packets[-2:])
+        assert [(value.name, value.eng) for value in take(updates, 1)] == expected
+
+
+def test_recorded_data_does_not_pass_for_the_present(serve):
+    client = serve("-d", PROBE, config="streamConfig: {tm: [{name: now, processor: realtime}, {name: dump}]}").client
+    with client.subscribe("heat") as updates:
+        client.publish([health(heat=90.0)] * 5, stream="dump")
+        assert not client.alarms()
+        assert not client.latest("heat").values
+        assert [value.eng for value in client.latest("heat", streams="dump").values.values()] == [90.0]
+        client.publish([health(heat=91.0)] * 5, stream="now")
+        assert take(updates, 1)[0].eng == 91.0
+        assert client.alarms()

@@ -54,7 +54,6 @@ class StreamReader:
         for section in (*document.get("streams", []), *document.part("streamConfig").get("tm", [])):
             if sections.setdefault(section["name"], section) is not section:
                 self._notes.invalid(section, "name", f"another stream is already called {section['name']}")
-            self._notes.no_effect(section, ["processor"], "here: each stream has one processor")
         self._notes.no_effect(document.part("streamConfig"), document.part("streamConfig").keys() - {"tm"}, "here")
         links = {name: list(section.get("links", [])) for name, section in sections.items()}
         for name, own in links.items():
@@ -68,7 +67,9 @@ class StreamReader:
                 self._notes.invalid(link, "stream", f"there is no stream {name}", advice)
             links.setdefault(name, []).append(link)
         links = links or {DEFAULT_STREAM: []}
-        return tuple(self._stream(name, sections.get(name, Section()), own) for name, own in links.items())
+        streams = (self._stream(name, sections.get(name, Section()), own) for name, own in links.items())
+        processed = {name for name, section in sections.items() if "processor" in section}
+        return tuple(replace(stream, live=not processed or stream.name in processed) for stream in streams)
 
     def _carries_telemetry(self, link: Section) -> bool:
         if java_name(link["class"]) in _COMMAND_LINKS:

@@ -1,6 +1,7 @@
 """The methods of `ArchiveService`."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -58,12 +59,7 @@ class ArchiveService:
     def list_packets(self, request: pb.ListPacketsRequest, call: Call) -> pb.ListPacketsResponse:
         pager = Pager(request, most=10_000)
         selection = self._selection(request.range, pager.size + 1)
-        containers = self._archived_containers(selection.containers)
-        if selection.containers and not containers:
-            return pb.ListPacketsResponse()
-        parts = self._archive.packets(
-            replace(selection, containers=containers, after=pager.after and Key(*pager.after))
-        )
+        parts = self._packets(replace(selection, after=pager.after and Key(*pager.after)), call)
         packets, token = pager.page(each for part in parts for each in _packet_messages(part))
         return pb.ListPacketsResponse(packets=packets, next_page_token=token)
 
@@ -71,13 +67,10 @@ class ArchiveService:
     def read_history(self, request: pb.ReadHistoryRequest, call: Call) -> Iterator[bytes | pb.ReadHistoryResponse]:
         encoder = _Encoder(request.query)
         with self._core.replays.hold(None, call.caller.user):
-            query = self._query(request.query, request.query.parameters, request.packet_limit or None)
+            query = self._query(request.query, call, request.query.parameters, request.packet_limit or None)
             reading = Reading(self._archive, query)
             for decoded in reading:
-                if self._core.replays.finished:
-                    raise stopping()
-                if not call.context.is_active():
-                    return
+                query.check()
                 for batch in encoder.batches(encoder.delivery(decoded), decoded.database):
                     yield sized(pb.ReadHistoryResponse.BATCH_FIELD_NUMBER, batch)
             if reading.findings:
@@ -88,7 +81,8 @@ class ArchiveService:
         if request.count > _MOST_SAMPLES:
             raise MdbError(f"count is at most {_MOST_SAMPLES:,}, not {request.count:,}")
         with self._core.replays.hold(None, call.caller.user):
-            found = samples(self._archive, self._query(request), request.parameter, request.count or _DEFAULT_SAMPLES)
+            query = self._query(request, call)
+            found = samples(self._archive, query, request.parameter, request.count or _DEFAULT_SAMPLES)
         response = pb.GetSamplesResponse()
         for start, stop, count, minimum, mean, maximum in found:
             span = {"start": time_message(start), "stop": time_message(stop)}
@@ -97,7 +91,7 @@ class ArchiveService:
 
     @needs(Right.READ)
     def replay(self, request: pb.ReplayRequest, call: Call) -> Iterator[bytes | pb.ReplayResponse]:
-        encoder, query = _Encoder(request.query), self._query(request.query, request.query.parameters)
+        encoder, query = _Encoder(request.query), self._query(request.query, call, request.query.parameters)
         controls: dict[str, Any] = {"loop": request.loop, "paused": request.paused, "hold": request.hold}
         replay = Replay(self._archive, query, request.speed or None, **controls)
         with self._core.replays.hold(replay, call.caller.user) as key:
@@ -142,11 +136,34 @@ class ArchiveService:
         return Selection(start, stop, streams, list(span.containers), span.reverse, limit=limit)
 
     def _query(
-        self, asked: pb.ValueQuery | pb.GetSamplesRequest, parameters: Sequence[str] = (), limit: int | None = None
+        self,
+        asked: pb.ValueQuery | pb.GetSamplesRequest,
+        call: Call,
+        parameters: Sequence[str] = (),
+        limit: int | None = None,
     ) -> Query:
         """A kept dictionary may have been an upload, so none is given leave to run code."""
         database = None if asked.original_dictionary else self._core.processor.dictionary.database
-        return Query(self._selection(asked.range, limit), database, asked.root or None, list(parameters) or None)
+        selection, check = self._selection(asked.range, limit), functools.partial(self._check_wanted, call)
+        return Query(selection, database, asked.root or None, list(parameters) or None, check=check)
+
+    def _check_wanted(self, call: Call) -> None:
+        if self._core.replays.finished:
+            raise stopping()
+        if not call.context.is_active():
+            raise StatusError(StatusCode.CANCELLED, "the call was cancelled")
+
+    def _packets(self, selection: Selection, call: Call) -> Iterator[Stored]:
+        """The container found on arrival will do only where the dictionary in force found it."""
+        dictionary, labels = self._core.processor.dictionary, self._archive.labels().values()
+        if selection.containers and any(label.dictionary != dictionary.content_hash for label in labels):
+            query = Query(selection, dictionary.database, check=functools.partial(self._check_wanted, call))
+            with contextlib.suppress(UnknownNameError):  # only an earlier dictionary may have had the name
+                return (decoded.stored for decoded in Reading(self._archive, query))
+        containers = self._archived_containers(selection.containers)
+        if selection.containers and not containers:
+            return iter(())
+        return self._archive.packets(replace(selection, containers=containers))
 
     def _archived_containers(self, names: Sequence[str]) -> list[str]:
         """A name that only an earlier dictionary had is left for the archive to find."""

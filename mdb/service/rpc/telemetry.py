@@ -78,7 +78,8 @@ class TelemetryService:
         wanted = Wanted.of(dictionary.database, request.parameters)
         every = (name for name in dictionary.database.parameters if wanted.names is None or name in wanted.names)
         names = list(itertools.islice(every, pager.count, pager.count + pager.size + 1))
-        latest = {reading.name: reading for reading in self._processor.latest(names, self._processor.streams)}
+        streams = self._processor.stream_names(request.streams)
+        latest = {reading.name: reading for reading in self._processor.latest(names, streams)}
 
         def answer(name: str) -> pb.GetLatestValuesResponse:
             if name not in latest:
