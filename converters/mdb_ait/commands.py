@@ -100,6 +100,8 @@ def _read_arguments(
 
 def _argument(definition: Definition, context: TypeContext) -> Argument:
     definition.require_name()
+    for key in ("range", "enum"):
+        definition.refuse_misspelt(key)
     type_name = read_type_name(definition)
     element = encodable_type(definition, type_name, context)
     if type_name.name == "TIME8":

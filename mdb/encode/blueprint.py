@@ -1,5 +1,6 @@
 """A command in the shape of telemetry, which is what both the encoder and the kernel work on."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import Any
@@ -10,7 +11,7 @@ from mdb.encode.memory import Key
 from mdb.encode.refusal import Refusal
 from mdb.limits import MAX_NESTING, MAX_PACKET_BYTES
 from mdb.model.commands import Argument, ArgumentEntry, Command, CommandEntry, FixedEntry
-from mdb.model.conditions import Condition, Undecidable
+from mdb.model.conditions import Condition, Dynamic, Lookup, Undecidable
 from mdb.model.containers import BaseEntry, Container, ContainerEntry, Entry, FaultyEntry, IndirectEntry, ParameterEntry
 from mdb.model.database import Database, Holder
 from mdb.model.encodings import BinaryEncoding, StringEncoding
@@ -19,6 +20,7 @@ from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import BinaryType, FaultyType, Parameter
 
 ROOT = "command"
+FIXED_PREFIX = re.compile(r"fixed \d+/")  # makes a fixed value's name unique
 
 
 class Blueprint:
@@ -47,6 +49,10 @@ class Blueprint:
         self.required: dict[Key, Given] = required_values(self.restrictions)
         self.constants |= {name: given for (name, path), given in self.required.items() if not path}
         self.database = Database(parameters=self._parameters, containers=self._containers)
+        # Whether the values decide where anything lies.
+        self.varies = any(nodes(self.parts, (Dynamic, Lookup))) or any(
+            encoding.size is None for encoding in nodes(self.parts, StringEncoding)
+        )
 
     @property
     def entries(self) -> Iterator[Entry]:

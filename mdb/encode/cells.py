@@ -18,6 +18,7 @@ from mdb.model.encodings import FloatEncoding, IntegerEncoding, IntegerForm
 from mdb.model.findings import MdbError
 from mdb.model.sizes import fixed_bits
 from mdb.model.types import AbsoluteTimeType, ArrayType, EnumeratedType, IntegerType, Parameter
+from mdb.text import counted
 
 EXACT = "bytes:"  # then the cell's bytes in hex, for what no other text gives back
 
@@ -50,9 +51,9 @@ class Cell:
             self._parsed[text, rules] = self._parse(text, rules)
         return self._parsed[text, rules]
 
-    def reads(self, text: str) -> bool:
+    def reads(self, text: str, rules: Rules = spelling.CELL) -> bool:
         try:
-            self.parse(text)
+            self.parse(text, rules)
         except MdbError:
             return False
         return True
@@ -63,7 +64,9 @@ class Cell:
             return self.encode(text, rules)
         if text.startswith(EXACT) and len(text) == len(EXACT) + 2 * self.size:
             with about(self.name):
-                return spelling.as_bytes(text.removeprefix(EXACT)).ljust(self.size, b"\0")
+                if len(data := spelling.as_bytes(text.removeprefix(EXACT))) != self.size:
+                    raise Refusal(f"{shown(text)} is not {counted(self.size, 'byte')}")
+            return data
         if text.startswith("'") and _FORMULA.match(text) and not self._is_characters(text):
             text = text[1:]
         if self._is_characters(text):

@@ -120,6 +120,7 @@ def encode_command(blueprint: Blueprint, arguments: Mapping[str, Any]) -> bytes:
     if any(holds(restriction, filling.recall) is False for restriction in blueprint.restrictions):
         names = (each.parameter for each in nodes(tuple(blueprint.restrictions), ParameterRef))
         raise Refusal(f"the values do not meet its container's restriction on {listed(names)}")
+    _check_intact(blueprint, filling, data)
     _check_unwritten(blueprint, filling)
     return data
 
@@ -158,6 +159,16 @@ def _require_arguments(blueprint: Blueprint, filling: Filling) -> None:
     ]
     if missing:
         raise Refusal(f"missing argument{'s' * (len(missing) > 1)}: {'; '.join(missing)}")
+
+
+def _check_intact(blueprint: Blueprint, filling: Filling, data: bytes) -> None:
+    """An overlap in a fixed layout is its author's choice, and `validate` reports it. Any other cuts a value."""
+    for field in filling.fields if blueprint.varies else ():
+        if field.name not in blueprint.constants and field.word.bits and not field.is_in(data):
+            written = bytearray(data)
+            field.write(written)
+            first = next(at for at, byte in enumerate(written) if byte != data[at])
+            raise Refusal(f"{field.name}: a later entry would overwrite it, from byte {first}")
 
 
 def _check_unwritten(blueprint: Blueprint, filling: Filling) -> None:

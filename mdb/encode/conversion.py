@@ -120,6 +120,10 @@ class Conversion:
             raise Refusal(f"{error}; allowed: {allowed}" if allowed else str(error)) from None
         if rules.checks_ranges and not data_type.valid_ranges_are_raw:
             self._require_valid(number, shown(number))
+        unsigned = self.forward and isinstance(data_type, IntegerType) and not data_type.signed
+        # An unsigned encoding refuses it later, and names both bounds.
+        if unsigned and number < 0 and (data_type.has_calibrator or number_bounds(data_type.encoding)[0] < 0):
+            raise Refusal(f"{shown(number)} is out of range: its type is unsigned; allowed: 0 or more")
         return number
 
     def _from_number(self, eng: int | float) -> Any:
@@ -128,8 +132,12 @@ class Conversion:
         if calibrator is None and not scaled:
             return self._stored(eng)
         number: Any = eng
+        if isinstance(eng, int) and eng.bit_length() > _MOST_BITS:
+            raise Refusal(f"{shown(eng)} is out of range")
         if not math.isfinite(eng):
             raise Refusal(f"no raw value stands for {eng}")
+        if isinstance(data_type, IntegerType) and float(eng) != eng:
+            raise Refusal(f"{eng} has more digits than its calibrator keeps; the nearest is {float(eng):.0f}")
         if isinstance(data_type, RelativeTimeType):
             offset, tick = _seconds_line(data_type)
             number = (exactly(eng) - offset) / tick

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from mdb.decode.decoder import Decoder
 from mdb.decode.values import Packet, Status
 from mdb.encode import spelling
-from mdb.encode.blueprint import ROOT, Blueprint
+from mdb.encode.blueprint import FIXED_PREFIX, ROOT, Blueprint
 from mdb.encode.commands import CommandFilling, DecodedCommand, apid_of, encode_command
 from mdb.encode.conversion import Conversion
 from mdb.encode.evaluation import Recall
@@ -87,7 +87,8 @@ class Identifier:
                 self._decoders[name] = Decoder(_for_the_kernel(blueprint), ROOT, monitor=False)
             packet = self._decoders[name].fresh().decode(data)
         if packet.status in (Status.TOO_SHORT, Status.FAILED):
-            raise Refusal(f"these bytes start like {name}, but cannot be read as it: {packet.error}")
+            cause = FIXED_PREFIX.sub("", packet.error or "")
+            raise Refusal(f"these bytes start like {name}, but cannot be read as it: {cause}")
         raw, eng = _values(blueprint, packet, "raw"), _values(blueprint, packet, "eng")
         filling = CommandFilling(blueprint, _as_given(blueprint, raw))
         wrong = list(_wrong_constants(blueprint, filling, data))

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+from mdb.encode import spelling
 from mdb.encode.cells import EXACT, Cell
 from mdb.encode.refusal import Refusal, about, shown
 from mdb.model.types import FloatType
-from mdb.text import listed
+from mdb.text import counted, listed
 
 _SEPARATORS = (",", ";", "\t", "|")
 _QUOTED = re.compile(r' *+"((?:[^"]|"")*+)"')
@@ -17,6 +19,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SAMPLE_LINES = 200
+_EXACT_LABELS = replace(spelling.CELL, any_case=False)
 
 
 class Line(NamedTuple):
@@ -94,7 +97,7 @@ def _order_of(columns: Sequence[Cell], cells: list[str]) -> list[int] | None:
 
 
 class TableText:
-    """`remark` is told the number of each line that is passed over, and why."""
+    """`remark` is told of each doubtful line: its number, and the code, message and advice of a finding."""
 
     def __init__(
         self,
@@ -103,7 +106,7 @@ class TableText:
         header: Sequence[Cell],
         columns: Sequence[Cell],
         separator: str,
-        remark: Callable[[int, str], None],
+        remark: Callable[[int, str, str, str], None],
     ) -> None:
         self._source, self._header, self._columns, self._remark = source, header, columns, remark
         if not text.strip("\ufeff \t\r\n"):
@@ -114,7 +117,9 @@ class TableText:
             self._separator, lines = declared[1], lines[1:]
         else:
             sample = [line for _, line in lines[:_SAMPLE_LINES]]
-            self._separator = max((separator, *_SEPARATORS), key=lambda each: self._fitting(sample, each))
+            # One that never occurs would fit a single column best, and hide its rows of the wrong width.
+            others = (each for each in _SEPARATORS if any(each in line for line in sample))
+            self._separator = max((separator, *others), key=lambda each: self._fitting(sample, each))
         self._lines = [Line(number, cells) for number, line in lines if any(cells := split(line, self._separator))]
 
     def _fitting(self, lines: list[str], separator: str) -> int:
@@ -134,7 +139,8 @@ class TableText:
         lines, columns = self._lines, self._header or self._columns
         count = 0
         while count + 1 < len(lines) and self._is_title(lines[count].cells, lines[count + 1].cells, columns):
-            self._remark(lines[count].number, f"{shown(lines[count].cells[0])} is taken for a title, and passed over")
+            message = f"{shown(lines[count].cells[0])} is taken for a title, and passed over"
+            self._remark(lines[count].number, "table-title", message, "start the line with #")
             count += 1
         return lines[count:]
 
@@ -152,17 +158,13 @@ class TableText:
     def _placed(self, lines: list[Line]) -> Iterator[Row]:
         columns, order, at_start = self._header or self._columns, None, True
         body_order = None
-        for number, cells in lines:
-            if at_start and order is None and (order := _order_of(columns, cells)):
+        for line in lines:
+            if at_start and order is None and (order := self._names_in(line, columns, columns)):
                 continue
-            if (
-                at_start
-                and columns is self._header
-                and not body_order
-                and (body_order := _order_of(self._columns, cells))
-            ):
+            before_header = at_start and columns is self._header
+            if before_header and not body_order and (body_order := self._names_in(line, self._columns, columns)):
                 continue
-            cells = _filled(cells, len(columns))
+            number, cells = line.number, _filled(line.cells, len(columns))
             if len(cells) != len(columns):
                 raise self._wrong_width(number, cells, columns)
             yield Row(number, columns, [(index + 1, cells[index]) for index in order or range(len(cells))])
@@ -170,11 +172,25 @@ class TableText:
             if at_start:
                 columns, order = self._columns, body_order
 
+    def _names_in(self, line: Line, named: Sequence[Cell], due: Sequence[Cell]) -> list[int] | None:
+        """The order of the `named` columns, if the line names them. It may also read as values of those `due`."""
+        order, cells = _order_of(named, line.cells), _filled(line.cells, len(due))
+        if order is None or len(cells) != len(due) or not all(map(Cell.reads, due, cells)):
+            return order
+        both = f"{shown(self._separator.join(cells))} could be column names or values"
+        if all(column.reads("?") for column in due):
+            self._remark(line.number, "table-names", f"{both}, and is taken for names", "start names with #")
+            return order
+        if not all(column.reads(cell, _EXACT_LABELS) for column, cell in zip(due, cells, strict=True)):
+            raise Refusal(f"{self._source}: line {line.number}: {both}, which is ambiguous; start names with #")
+        self._remark(line.number, "table-names", f"{both}, and is taken for values", "start names with #")
+        return None
+
     def _wrong_width(self, number: int, cells: list[str], columns: Sequence[Cell]) -> Refusal:
         what = "the header" if columns is self._header else "a row"
         column = min(len(cells), len(columns)) + 1
         return Refusal(
-            f"{self._source}: line {number}, column {column}: {what} has {len(columns)} values"
+            f"{self._source}: line {number}, column {column}: {what} has {counted(len(columns), 'value')}"
             f" ({listed(each.name for each in columns)}), but this line has {len(cells)}, cut at {self._separator!r}"
         )
 

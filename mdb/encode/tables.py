@@ -83,7 +83,7 @@ class Tables:
         """From table text. `source` names it in messages."""
         layout, findings, body = self._layout(name), list[Finding](), bytearray()
 
-        def remark(line: int, message: str, code: str = "table-title", advice: str = "start the line with #") -> None:
+        def remark(line: int, code: str, message: str, advice: str) -> None:
             findings.append(_warning(code, layout, Source(source, line), message, advice))
 
         rows = TableText(text, source, layout.header, layout.columns, layout.table.delimiter, remark).rows()
@@ -95,7 +95,7 @@ class Tables:
                 except MdbError as error:
                     raise Refusal(f"{source}: line {row.number}, column {place}: {error}") from None
             for message in _dropped_fractions(row):
-                remark(row.number, message, "table-time-cut", "write whole seconds")
+                remark(row.number, "table-time-cut", message, "write whole seconds")
         if len(rows) <= bool(layout.header):
             findings.append(_warning("table-empty", layout, Source(source), "there are no rows", ""))
         return self._finish(layout, bytes(body), source, findings)

@@ -11,7 +11,7 @@ import mdb
 from mdb.model.calibrators import ContextCalibrator, Formula, Polynomial
 from mdb.model.commands import Argument, ArgumentEntry, Command, CommandContainer, FixedEntry
 from mdb.model.containers import Anchor, ContainerEntry, FaultyEntry
-from mdb.model.encodings import IntegerEncoding, StringEncoding
+from mdb.model.encodings import IntegerEncoding, IntegerForm, StringEncoding
 from mdb.model.expressions import ThisValue
 from mdb.model.types import FloatType, IntegerType, StringType
 from tests.decode.building import apply, compare, container, database, integer
@@ -39,6 +39,7 @@ TYPED = """
     - !Fixed {name: key, type: U8, bytes: 8, value: 0xA5}
 - !Command {name: ONE, opcode: 9, ccsds: {apid: 1}}
 - !Command {name: TWO, opcode: 9, ccsds: {apid: 2}}
+- !Command {name: TYPO, opcode: 11, arguments: [!Argument {name: x, type: U8, bytes: 0, rnage: [0, 5]}]}
 - !Command {name: BROKEN, opcode: 10, arguments: [!Argument {name: x, type: U24, bytes: 0}]}
 """
 
@@ -274,3 +275,38 @@ assert run(["simulate", *dictionary, "-o", "packets.bin"]) == 0
 assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script, examples], check=True, cwd=tmp_path)
+
+
+def test_a_value_that_grows_into_a_later_entry_is_not_cut():
+    text = StringType(encoding=StringEncoding(terminator=b"\0"))
+    mark = FixedEntry(value=b"\xee", bits=8, anchor=Anchor.START, offset=32)
+    commands = mdb.Commands(holding(command("path", mark, path=text)))
+    assert commands.encode("C", {"path": "abc"}) == b"abc\0\xee"
+    with pytest.raises(mdb.MdbError, match="path: a later entry would overwrite it, from byte 4"):
+        commands.encode("C", {"path": "abcdef"})
+
+
+def test_an_unsigned_argument_is_never_negative_whatever_its_encoding_holds():
+    count = IntegerType(signed=False, encoding=IntegerEncoding(bits=8, form=IntegerForm.TWOS_COMPLEMENT))
+    commands = mdb.Commands(holding(command("count", count=count)))
+    assert commands.encode("C", {"count": 127}) == b"\x7f"
+    with pytest.raises(mdb.MdbError, match="-1 is out of range: its type is unsigned"):
+        commands.encode("C", {"count": -1})
+
+
+def test_a_calibrator_does_not_lose_an_integers_last_digits():
+    address = IntegerType(bits=64, encoding=IntegerEncoding(bits=64), calibrator=Polynomial((0.0, 1.0)))
+    commands = mdb.Commands(holding(command("address", address=address)))
+    assert commands.encode("C", {"address": 2**60}) == (2**60).to_bytes(8)
+    with pytest.raises(mdb.MdbError, match="more digits than its calibrator"):
+        commands.encode("C", {"address": 2**60 + 1})
+
+
+def test_a_misspelt_range_does_not_leave_an_argument_unchecked(ait):
+    with pytest.raises(mdb.MdbError, match=r"its definition has a fault.*rnage"):
+        mdb.Commands(ait).encode("TYPO", {"x": 100})
+
+
+def test_a_cut_command_is_told_in_the_dictionarys_names(ait):
+    with pytest.raises(mdb.MdbError, match="cannot be read as it: size: it needs 3 bytes"):
+        mdb.Commands(ait).decode(b"\0\7")

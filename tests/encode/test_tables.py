@@ -186,3 +186,35 @@ def test_checks_and_faults(model):
         assert [each.code for each in mdb.check(mdb.Database(tables={"t": changed}))] == [f"check-{code}"]
     with pytest.raises(mdb.MdbError, match="has a fault: why"):
         mdb.Tables(mdb.Database(tables={"t": replace(plan, fault="why")})).encode("t", "4,7")
+
+
+@pytest.fixture
+def one_column(tmp_path):
+    def build(column):
+        path = tmp_path / "table.yaml"
+        path.write_text(f"- !FSWTable {{name: T, delimiter: ',', columns: [!FSWColumn {{{column}}}]}}")
+        return mdb.Tables(mdb.load(path))
+
+    return build
+
+
+@pytest.mark.parametrize(
+    ("column", "text", "told"),
+    [
+        ("name: gain, type: MSB_F32", "1,2", "line 1, column 2: a row has 1 value "),
+        ("name: note, type: S8", "a\nb,c", "line 2, column 2: a row has 1 value "),
+        ("name: word, type: MSB_U16", "bytes:0x01", "word: 'bytes:0x01' is not 2 bytes"),
+        ("name: pair, type: 'MSB_D64[2]'", '"[1e999, 0]"', "too large for any float"),
+        ("name: enable, type: U8, enum: {0: DISABLE, 1: ENABLE}", "Enable\nDISABLE", "line 1: .* ambiguous"),
+    ],
+)
+def test_a_doubtful_cell_is_not_guessed_at(one_column, column, text, told):
+    with pytest.raises(mdb.MdbError, match=told):
+        one_column(column).encode("T", text)
+
+
+def test_a_first_row_that_spells_the_column_names_is_not_lost_in_silence(one_column):
+    labelled = one_column("name: enable, type: U8, enum: {0: DISABLE, 1: ENABLE}").encode("T", "ENABLE\nDISABLE")
+    assert (labelled.data, [each.code for each in labelled.findings]) == (b"\1\0", ["table-names"])
+    texts = one_column("name: note, type: S4").encode("T", "note\nab")
+    assert (texts.data, [each.code for each in texts.findings]) == (b"ab\0\0", ["table-names"])

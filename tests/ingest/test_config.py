@@ -145,7 +145,7 @@ def test_all_unknown_keys_are_told_with_line_and_advice(configure):
         (LINK, "- 1\n- []", "must be a map of keys"),
         (LINK, "dataLinks:\n" + AS_LIST.rstrip(" ") * 2, "another link is already called"),
         (LINK, "streams: [{name: tm_realtim}]\ndataLinks:\n" + AS_LIST, "did you mean tm_realtim"),
-        (LINK, "a: " + "[" * 600, "nesting limit"),
+        (LINK, "a: " + "[" * 600 + "]" * 600, "nesting limit"),
         (LINK, "a: &a [*a]", "nesting limit"),
         (
             LINK,
