@@ -26,6 +26,7 @@ from mdb_ait.nodes import Leaf, Node, as_number, as_pairs, as_text, flattened, i
 from mdb_ait.packets import Packet
 from mdb_ait.report import Fault, quoted
 from mdb_ait.resolving import report_doubts, shape_of
+from mdb_ait.unquoted import with_label_values
 
 _LEVELS = {"warn": Level.WARNING, "error": Level.CRITICAL}
 # Text in quotes is matched only so that it is passed over.
@@ -103,19 +104,24 @@ def _alarm(limit: Definition, element: ScalarType) -> Alarm:
             raise Fault("ait-limit-kind", "bounds need a number, and the source is not one", "list values instead")
         message = "bounds never apply to a value that has a label"
         limit.report.warning("ait-limit-kind", limit.source, message, "list the labels under `value`")
-    values = tuple(
-        ValueRule(level, _value(node, limit, element))
-        for level in (Level.CRITICAL, Level.WARNING)
-        for node in flattened(listed.get(level))
-    )
+    written = [(level, node) for level in (Level.CRITICAL, Level.WARNING) for node in flattened(listed.get(level))]
+    values, faults = [], []
+    for level, node in written:
+        try:
+            values.append(ValueRule(level, _value(node, limit, element)))
+        except Fault as fault:
+            faults.append(fault)
+            limit.report.fault(fault, node.source)
     if not ranges and not values:
+        if faults:  # with nothing left to check, IN_LIMITS would mislead
+            raise faults[0]
         raise Fault(
             "ait-missing-key", "this !Limit sets no limit", "add `error` or `warn` in `lower`, `upper` or `value`"
         )
     seconds = 0 if (persist := limit.get("persist")) is None else as_number(persist, "`persist`")
     if persist is not None and not 0 <= seconds < float("inf"):
         raise Fault("ait-bad-value", "`persist` must be 0 or more seconds", "correct it", persist.source)
-    return Alarm(ranges=ranges, values=values, persist_seconds=seconds)
+    return Alarm(ranges=ranges, values=tuple(values), persist_seconds=seconds)
 
 
 def _ranges(limit: Definition) -> tuple[RangeRule, ...]:
@@ -214,6 +220,7 @@ def _condition(limit: Definition, scope: _LimitScope, field: Field) -> Condition
     inference = Inference(partial(shape_of, scope.field_at, field))
     try:
         expression = Parser(scope).parse(scope.with_identifiers(expression_text(node)))
+        expression = with_label_values(expression, scope.field_at)
         inference.condition(expression)
     except Fault as fault:
         raise Fault(fault.code, fault.message, fault.advice, fault.source or node.source) from None

@@ -59,6 +59,7 @@ _SYMBOLS: dict[type[ast.AST], Operator] = {
 _NOT_CALLED = {*_SYMBOLS.values(), Operator.IF, Operator.IN, Operator.ELEMENT}
 _BUILT_INS = {operator.value: operator for operator in Operator if operator not in _NOT_CALLED}
 _BUILT_INS["trunc"] = Operator.INT
+_NO_VALUE = Literal(None)
 _OVER_SEQUENCES = ("sum", "fsum", "min", "max", "len")
 _OPERAND_COUNTS = {
     **dict.fromkeys(("round", "log"), (1, 2)),
@@ -150,11 +151,11 @@ def _refused(node: ast.AST, what: str = "") -> Fault:
     return Fault("ait-equation-refused", f"{what} is outside the equation grammar: {shown}", advice)
 
 
-def first_true(cases: list[tuple[Expression, Expression]]) -> Expression:
-    """The value beside the first true condition, or no value."""
+def first_true(cases: list[tuple[Expression, Expression]], otherwise: Expression = _NO_VALUE) -> Expression:
+    """The value beside the first true condition."""
     if len(cases) > MAX_EXPRESSION_DEPTH:
         raise too_large("depth", MAX_EXPRESSION_DEPTH)
-    result: Expression = Literal(None)
+    result = otherwise
     for condition, value in reversed(cases):
         result = Operation(Operator.IF, (condition, value, result))
     return result
@@ -196,6 +197,10 @@ class Parser:
             match node:
                 case ast.Constant(value) if value is None or isinstance(value, int | float | str):
                     return _literal(value)
+                case ast.Constant(bytes() as data):  # AIT's strings are bytes, with their padding
+                    return _literal(data.rstrip(b"\0").decode(errors="replace"))
+                case ast.Call(ast.Name("float"), [ast.Constant("nan" | "inf" | "-inf" as word)], []):
+                    return Literal(float(word))
                 case ast.Name() | ast.Attribute():
                     named = self._named(node)
                     return ThisValue() if named == ParameterRef(self.converting, calibrated=False) else named
@@ -251,13 +256,22 @@ class Parser:
 
     def _comparison(self, left: ast.expr, symbol: ast.cmpop, right: ast.expr) -> Expression:
         if isinstance(symbol, ast.In | ast.NotIn):
-            test = Operation(Operator.IN, (self._value(left), *self._sequence(right)))
+            test = self._membership(self._value(left), right)
             return test if isinstance(symbol, ast.In) else Operation(Operator.NOT, (test,))
         if isinstance(symbol, ast.Is | ast.IsNot):
             if not (isinstance(right, ast.Constant) and right.value is None):
                 raise _refused(right, "`is` with anything but None")
             symbol = ast.Eq() if isinstance(symbol, ast.Is) else ast.NotEq()
         return Operation(_SYMBOLS[type(symbol)], self._values([left, right]))
+
+    def _membership(self, value: Expression, collection: ast.expr) -> Expression:
+        match collection:
+            case ast.Call(ast.Name("range"), [_] | [_, _] as ends, []):
+                start, stop = (Literal(0), *self._values(ends))[-2:]
+                whole = Operation(Operator.EQUAL, (Operation(Operator.MODULO, (value, Literal(1))), Literal(0)))
+                within = Operation(Operator.GREATER_OR_EQUAL, (value, start)), Operation(Operator.LESS, (value, stop))
+                return Operation(Operator.AND, (*within, whole))
+        return Operation(Operator.IN, (value, *self._sequence(collection)))
 
     def _collection_constant(self, node: ast.expr) -> Items | Pairs | None:
         if not isinstance(node, ast.Name) or node.id in (self.variables or ()):

@@ -130,7 +130,10 @@ class Inference:
         if isinstance(node, Variable):
             return bound[node.name]
         if isinstance(node, Reference):
-            return self.shape_of(node)
+            shape = self.shape_of(node)
+            if truth and (zero := next((label.label for label in shape.labels if label.value == 0), "")):
+                self.doubts.append(f"the enumeration is true even when it is 0, since it reads as {quoted(zero)}")
+            return shape
         assert isinstance(node, Operation | Apply | ExternalCall)
         operands = [
             self._shape(operand, bound, level + 1, _only_tested(node, index, truth))
@@ -197,6 +200,8 @@ class Inference:
                 self.doubts.append(f"a number never equals the text {quoted(other.constant)}")
         elif label := next((label for label in value.labels if label.value == other.constant), None):
             self.doubts.append(f"the enumeration never equals {label.value}, since it reads as {quoted(label.label)}")
+        elif other.constant is not None and any(label.label == f"{other.constant:g}" for label in value.labels):
+            self.doubts.append(f"the label {other.constant:g} is text here, so never equals that number")
 
 
 def _only_tested(node: Expression, index: int, truth: bool) -> bool:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from mdb.model.encodings import IntegerEncoding, StringEncoding
-from mdb.model.expressions import Expression, History, Literal, ParameterRef, ThisValue
+from mdb.model.expressions import History, ParameterRef, ThisValue
 from mdb.model.traversal import nodes
 from mdb.model.types import AbsoluteTimeType, BinaryType, FloatType
 from mdb_ait.equations import Parser, expression_text
@@ -14,6 +14,7 @@ from mdb_ait.fields import Clause, Field
 from mdb_ait.kinds import Inference, Kind, Reference, Shape
 from mdb_ait.report import Fault, Report
 from mdb_ait.scopes import PacketScope
+from mdb_ait.unquoted import mentions_text, with_label_values
 
 
 def resolve_equations(scope: PacketScope) -> None:
@@ -40,13 +41,11 @@ def _blaming(clause: Clause, field: Field) -> Iterator[None]:
 def _parse(clause: Clause, field: Field, scope: PacketScope) -> None:
     parser = Parser(scope, converting=field.name if clause is field.equation else "")
     clause.expression = parser.parse(expression_text(clause.node))
-    if clause is field.when and field.type_name and field.labels and not _mentions_text(clause.expression):
+    if clause is field.when and field.type_name and field.labels and not mentions_text(clause.expression):
         # AIT's own sample has `when: product_type == 3` on the enumeration product_type, and means the number.
         clause.expression = Parser(scope, always_raw=field.name).parse(expression_text(clause.node))
-
-
-def _mentions_text(expression: Expression) -> bool:
-    return any(isinstance(literal.value, str) for literal in nodes(expression, Literal))
+    if clause is not field.equation or not isinstance(clause.expression, ParameterRef):  # a copy keeps its label
+        clause.expression = with_label_values(clause.expression, scope.field_at)
 
 
 def _needs(clause: Clause, field: Field, scope: PacketScope) -> Iterator[Clause]:

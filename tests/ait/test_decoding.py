@@ -36,6 +36,7 @@ def decoded(text, *packets, files=None, **options):
         ("type: U8, expr: raw.v > 3", "07", 7, True),
         ("type: U8, expr: \"'HIGH' if raw.v else 'LOW'\"", "07", 7, "HIGH"),
         ("type: S2, expr: raw.v == 'ab'", "6162", "ab", True),
+        (r"type: S3, expr: raw.v == b'ab\0'", "616200", "ab", True),
         ("type: U8, enum: {3: HEALTH}, when: v == 3", "03", 3, "HEALTH"),
         ("type: U8, enum: {3: HEALTH}, when: v == 'HEALTH'", "03", 3, "HEALTH"),
         ("type: U8, expr: raw.v * 2, when: v == 6", "03", 3, 6),
@@ -52,6 +53,7 @@ EQUATIONS = [
     *("x in a", "x not in (0, 5)", "a[x]", "sum(a, x)", "fsum(a)", "min(a)", "hypot(x, f, 2)", "gcd(x, 35, 70)"),
     *("{5: 1.5, 0: 2.5}[x]", "mode == 'RUN'", "s in ('ab', 'c')", "s if x else 'none'", "x is None", "x is not None"),
     *("x * 100000000000000000000 / 3", "x * 2**62 / 4", "'A' if mode else 'B'"),
+    *("x in range(5)", "x not in range(-7, 1)", "f in range(-1, 3)", "x or float('-inf')"),
 ]
 
 
@@ -67,6 +69,39 @@ def test_an_equation_gives_what_python_gives(text):
         if isinstance(expected, float):
             expected = pytest.approx(expected, rel=1e-12)
         assert values["d"].eng == (None if isinstance(expected, complex) else expected)
+
+
+@pytest.mark.parametrize(
+    ("labels", "text", "results"),
+    [
+        ("0: 1, 1: 16", "32 / v", [32, 2, 16]),
+        ("0: 1, 1: 16", "v == 16", [False, True, False]),
+        ("0: 1, 1: 16", "v", ["1", "16", 2]),
+        ("0: OFF, 1: ON", "'yes' if v else 'no'", ["no", "yes", "yes"]),
+        ("0: OFF, 1: ON", "v == 'ON' or not v", [True, True, False]),
+        ("0: 'OFF', 1: 'ON'", "not v", [False, False, False]),
+        (", ".join(f"{n}: {n / 2 - 40}" for n in range(256)), "v + 1", [-39, -38.5, -38]),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_equations_compute_with_labels_that_are_numbers_or_booleans(labels, text, results):
+    text = packet(f"name: v, type: U8, enum: {{{labels}}}", derivations=[f'name: d, equation: "{text}"'])
+    assert [values["d"].eng for values in decoded(text, "00", "01", "02")] == results
+
+
+@pytest.mark.parametrize("condition", ["v", "not v", "v == 10"])
+def test_a_condition_that_takes_a_label_for_a_number_gets_a_warning(condition):
+    text = packet("name: v, type: U8, enum: {0: OFF, 1: 10, 2: FULL}", f"name: w, type: U8, when: {condition}")
+    assert [finding.code for finding in load(text).findings] == ["ait-doubtful-equation"]
+
+
+def test_one_bad_value_leaves_the_rest_of_a_limit():
+    text = packet("name: v, type: U8") + "- !Limit {source: P.v, value: {error: [OOPS, 1]}, upper: {warn: 5}}"
+    assert [values["v"].monitoring for values in decoded(text, "00", "01", "06")] == [
+        "IN_LIMITS",
+        "CRITICAL",
+        "WARNING",
+    ]
 
 
 def test_a_derivation_has_enum_and_when_and_can_copy_a_label():
