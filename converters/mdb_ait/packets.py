@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from mdb.model.calibrators import ContextCalibrator, Formula
+from mdb.model.calibrators import NO_VALUE, ContextCalibrator, Formula
 from mdb.model.conditions import Condition, Holds, Undecidable
 from mdb.model.containers import Anchor, Container, Derivation, Entry, FaultyEntry, ParameterEntry
 from mdb.model.expressions import Arithmetic, Expression, Literal
@@ -35,7 +35,6 @@ _RESULT_TYPES: dict[Kind, ScalarType] = {
     Kind.LABEL: StringType(),
     Kind.TEXT: StringType(),
 }
-_NO_VALUE = Formula(Literal(None))
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,13 +145,13 @@ def _data_type(field: Field, units: str) -> DataType:
     element = field.element
     if element is None:
         expression = _expression(field.equation)
-        formula = _NO_VALUE if expression == Literal(None) else Formula(expression, Arithmetic.PYTHON)
+        formula = NO_VALUE if expression == Literal(None) else Formula(expression, Arithmetic.PYTHON)
         when = condition_of(field.equation_when)
         element = replace(
             _RESULT_TYPES[field.kind],
             encoding=field.type_name.encoding,
             annotations=annotations(type_notes(field.type_name)),
-            calibrator=formula if when is None else _NO_VALUE,
+            calibrator=formula if when is None else NO_VALUE,
             context_calibrators=() if when is None else (ContextCalibrator(when, formula),),
         )
     return field.type_name.holding(replace(element, units=units_of(units)))

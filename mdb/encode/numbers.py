@@ -6,7 +6,15 @@ from fractions import Fraction
 
 from mdb.encode.fields import Word
 from mdb.encode.refusal import Refusal, shown
-from mdb.model.encodings import ByteOrder, FloatEncoding, FloatForm, IntegerEncoding, IntegerForm, SecondsEncoding
+from mdb.model.encodings import (
+    FLOAT_BITS,
+    ByteOrder,
+    FloatEncoding,
+    FloatForm,
+    IntegerEncoding,
+    IntegerForm,
+    SecondsEncoding,
+)
 
 _IEEE = {16: struct.Struct(">e"), 32: struct.Struct(">f"), 64: struct.Struct(">d")}
 _LARGEST_IEEE = {16: 65504.0, 32: 3.4028234663852886e38, 64: 1.7976931348623157e308}
@@ -88,11 +96,10 @@ def nearest_float(encoding: FloatEncoding, raw: float) -> float:
 
 
 def _pack_float(encoding: FloatEncoding, raw: float) -> tuple[int, float]:
-    ieee = encoding.form is FloatForm.IEEE_754
-    if encoding.bits not in (_IEEE if ieee else (32, 48)):
+    if encoding.bits not in FLOAT_BITS[encoding.form]:
         raise Refusal(f"{encoding.form} numbers of {encoding.bits} bits are not supported")
     try:
-        if not ieee:
+        if encoding.form is FloatForm.MIL_1750A:
             return _mil_1750a(float(raw), encoding.bits - 32)
         packed = _IEEE[encoding.bits].pack(float(raw))
         return int.from_bytes(packed), _IEEE[encoding.bits].unpack(packed)[0]

@@ -22,6 +22,8 @@ def destinations(written: Written, path: str | os.PathLike[str]) -> list[Path]:
 
 def save(written: Written, path: str | os.PathLike[str]) -> None:
     """Writes one file or a folder. In a folder, only untouched files of an earlier conversion are removed."""
+    if path == "":  # as from a shell variable that is not set; it would mean the current folder
+        raise MdbError("the name of the output is empty; write . for the current folder")
     if isinstance(written.content, bytes):
         with replacing(path) as temporary:
             temporary.write_bytes(written.content)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mdb.model.conditions import Condition
-from mdb.model.expressions import Arithmetic, Expression
+from mdb.model.expressions import Arithmetic, Expression, Literal
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,13 +20,13 @@ class Spline:
 
 @dataclass(frozen=True, slots=True)
 class Formula:
-    """`Formula(Literal(None))` never gives a value: it is the default where only a context converts."""
-
     expression: Expression
     arithmetic: Arithmetic = Arithmetic.IEEE
 
 
 Calibrator = Polynomial | Spline | Formula
+
+NO_VALUE = Formula(Literal(None))  # never gives one: it is the default where only a context converts
 
 
 @dataclass(frozen=True, slots=True)

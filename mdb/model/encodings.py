@@ -24,8 +24,11 @@ class IntegerForm(StrEnum):
 
 
 class FloatForm(StrEnum):
-    IEEE_754 = "ieee-754"  # 16, 32 or 64 bits
-    MIL_1750A = "mil-1750a"  # 32 or 48 bits
+    IEEE_754 = "ieee-754"
+    MIL_1750A = "mil-1750a"
+
+
+FLOAT_BITS = {FloatForm.IEEE_754: (16, 32, 64), FloatForm.MIL_1750A: (32, 48)}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

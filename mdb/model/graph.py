@@ -10,9 +10,8 @@ from enum import StrEnum
 
 import networkx as nx
 
-from mdb.model.commands import CommandContainer
 from mdb.model.containers import Container, ContainerEntry, IndirectEntry, ParameterEntry
-from mdb.model.database import Database
+from mdb.model.database import Database, Holder
 from mdb.model.expressions import History, ParameterRef
 from mdb.model.links import indirect_targets, outputs_of
 from mdb.model.traversal import nodes
@@ -82,21 +81,18 @@ def _edges(database: Database) -> Iterator[Edge]:
             yield from _layout_edges(database, ("command", command.name), command.container)
 
 
-def _layout_edges(database: Database, node: Node, layout: Container | CommandContainer) -> Iterator[Edge]:
-    def edge_to_layout(name: str, relation: Relation) -> Iterator[Edge]:
-        if name in database.containers:
-            yield node, ("container", name), relation
-        elif name in database.command_containers:
-            yield node, ("command_container", name), relation
+def _layout_edges(database: Database, node: Node, layout: Holder) -> Iterator[Edge]:
+    def named(name: str) -> Node:
+        return "container" if isinstance(database.holder(name, layout), Container) else "command_container", name
 
     if layout.base is not None:
-        yield from edge_to_layout(layout.base, Relation.INHERITS)
+        yield node, named(layout.base), Relation.INHERITS
     yield from _reads(node, (layout.restriction, layout.entries, getattr(layout, "size", None)))
     for entry in layout.entries:
         if isinstance(entry, ParameterEntry):
             yield node, ("parameter", entry.parameter), Relation.INCLUDES
         elif isinstance(entry, ContainerEntry):
-            yield from edge_to_layout(entry.container, Relation.INCLUDES)
+            yield node, named(entry.container), Relation.INCLUDES
         elif isinstance(entry, IndirectEntry):
             for name in indirect_targets(database, entry).values():
                 yield node, ("parameter", name), Relation.INCLUDES

@@ -1,12 +1,11 @@
 """Hostile input is refused by the name of a limit, in a process with little memory and time."""
 
-import resource
-
 import pytest
 
 from mdb.limits import MAX_EXPRESSION_DEPTH
 from mdb.model.traversal import content_hash, rewrite
 from tests.ait.dictionaries import equation, load, packet
+from tests.support import cap
 
 A = "name: a, type: U8"
 
@@ -39,11 +38,6 @@ CASES = {
         *(f"name: a{n}, type: U8, expr: F11(1)" for n in range(999)), extra=doubling(11)
     ),
 }
-
-
-def cap():
-    resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
-    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
 
 @pytest.mark.parametrize("limit", CASES)

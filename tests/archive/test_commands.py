@@ -15,6 +15,7 @@ import mdb
 from mdb.archive.writer import Writer
 from mdb.ingest.framing import read_packets
 from tests.archive.history import DICTIONARY, carrying, edited, store, telemetry
+from tests.support import lines
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
 
@@ -40,10 +41,6 @@ def add(run, examples, tmp_path):
 
 def info(run):
     return json.loads(run("info", "--format", "json").stdout)
-
-
-def lines(done):
-    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def test_a_query_prints_what_decode_prints(cli, run, add, sent, examples):

@@ -1,6 +1,5 @@
 import contextlib
 import csv
-import json
 import os
 import pty
 import resource
@@ -10,6 +9,8 @@ import sys
 
 import pyarrow.parquet as pq
 import pytest
+
+from tests.support import lines
 
 
 @pytest.fixture
@@ -24,10 +25,6 @@ def packets(examples):
         size = int.from_bytes(data[4:6]) + 7
         packets, data = [*packets, data[:size]], data[size:]
     return packets
-
-
-def lines(done):
-    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def resized(packet, size):

@@ -1,6 +1,5 @@
 """Exporting, editing and comparing, for the tests of conversion."""
 
-import functools
 import math
 from collections import defaultdict
 
@@ -9,15 +8,10 @@ from lxml import etree
 import mdb
 from mdb.loading import load_origin
 from mdb.model.database import Origin
-from mdb_xtce.schema import schema_document
 from mdb_xtce.vocabulary import EXTENSION, NAMESPACES
+from tests.support import official_schema
 
 XTCE = {"x": NAMESPACES["1.2"]}
-
-
-@functools.cache
-def official_schema(version):
-    return etree.XMLSchema(schema_document(version))
 
 
 def export(database, version="1.2"):

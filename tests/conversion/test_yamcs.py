@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import struct
-import subprocess
 
 import pytest
 
@@ -13,6 +12,7 @@ from tests.ait.dictionaries import command, load, packet
 from tests.conversion.generated import ccsds_packets, dictionary
 from tests.conversion.samples import AWKWARD
 from tests.conversion.support import decoded, disagreements, export, same
+from tests.support import run_yamcs
 
 
 @pytest.fixture
@@ -22,10 +22,7 @@ def yamcs(shared, tmp_path):
         for file, content in zip(files, contents, strict=True):
             file.write_bytes(content)
         (tmp_path / "input").write_text("".join(f"{line}\n" for line in lines))
-        words = [shared / "peers" / "yamcs", mode, "-", tmp_path / "input", *files]
-        done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=600)
-        assert done.returncode == 0, done.stderr
-        return [json.loads(line) for line in done.stdout.splitlines()]
+        return run_yamcs(shared, mode, "-", tmp_path / "input", *files)
 
     return run
 

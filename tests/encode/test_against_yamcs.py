@@ -2,12 +2,12 @@
 
 import itertools
 import json
-import subprocess
 
 import pytest
 
 import mdb
 from mdb.output.json_values import plain
+from tests.support import run_yamcs
 
 # The real databases that Yamcs loads, and that have telemetry.
 CASES = [
@@ -38,11 +38,10 @@ def test_yamcs_finds_the_same_containers_and_raw_values(shared, tmp_path, case):
     listing = tmp_path / "packets.hex"
     listing.write_text("".join(f"{packet.hex()}\n" for packet in packets))
 
-    command = [shared / "peers/yamcs", "decode", simulator.root, listing, *files]
-    lines = subprocess.run(command, capture_output=True, check=True, timeout=300).stdout.splitlines()
+    answers = run_yamcs(shared, "decode", simulator.root, listing, *files)
 
     decoder = mdb.Decoder(database, simulator.root)
-    for packet, theirs in zip(packets, map(json.loads, lines), strict=True):
+    for packet, theirs in zip(packets, answers, strict=True):
         ours = decoder.decode(packet)
         assert (ours.container, ours.error) == (theirs["container"], theirs["error"])
         raws = [(value.name, plain(value.raw)) for value in ours.values if value.raw is not None]

@@ -13,8 +13,11 @@ from mdb.model.commands import Argument, ArgumentEntry, Command, CommandContaine
 from mdb.model.containers import Anchor, ContainerEntry, FaultyEntry
 from mdb.model.encodings import IntegerEncoding, IntegerForm, StringEncoding
 from mdb.model.expressions import ThisValue
+from mdb.model.graph import build_graph
 from mdb.model.types import FloatType, IntegerType, StringType
+from mdb.views.layout import Layouts
 from tests.decode.building import apply, compare, container, database, integer
+from tests.support import run_yamcs
 
 XTCE = Path(__file__).with_name("commands.xml")
 HEADER = "1865c0000000"
@@ -79,8 +82,7 @@ def test_yamcs_gives_the_same_bytes(shared, tmp_path):
     cases = SOUND[:-1]  # it takes no array of aggregates as JSON
     batch = tmp_path / "commands.jsonl"
     batch.write_text("".join(json.dumps({"command": name, "args": args}) + "\n" for name, args, _ in cases))
-    answers = subprocess.run([shared / "peers/yamcs", "encode", "-", batch, XTCE], capture_output=True, check=True)
-    assert [json.loads(line) for line in answers.stdout.splitlines()] == [{"hex": HEADER + each[2]} for each in cases]
+    assert run_yamcs(shared, "encode", "-", batch, XTCE) == [{"hex": HEADER + each[2]} for each in cases]
 
 
 def test_values_as_people_and_python_give_them(commands):
@@ -310,3 +312,13 @@ def test_a_misspelt_range_does_not_leave_an_argument_unchecked(ait):
 def test_a_cut_command_is_told_in_the_dictionarys_names(ait):
     with pytest.raises(mdb.MdbError, match="cannot be read as it: size: it needs 3 bytes"):
         mdb.Commands(ait).decode(b"\0\7")
+
+
+def test_a_commands_shared_container_wins_over_telemetrys_in_every_view():
+    shared = CommandContainer(name="/T/Head", entries=(FixedEntry(value=b"\xaa\xbb", bits=16, name="sync"),))
+    made = command(ContainerEntry(container="/T/Head"), name="/T/C")
+    telemetry = database({"x": integer(8)}, container("Head", "x"))
+    model = holding(made, model=telemetry, command_containers={shared.name: shared})
+    assert mdb.Commands(model).encode("C") == b"\xaa\xbb"
+    assert [(slot.name, slot.bits) for slot in Layouts(model).of_command(made).slots] == [("sync", 16)]
+    assert list(build_graph(model)["command", "/T/C"]) == [("command_container", "/T/Head")]

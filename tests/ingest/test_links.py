@@ -12,15 +12,7 @@ import pytest
 from mdb.ingest.links import open_link
 from mdb.model.findings import MdbError
 from mdb.timecodes.scales import now
-
-PATIENCE = 60
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
+from tests.support import PATIENCE, eventually
 
 
 class Sink:
@@ -96,7 +88,7 @@ def test_stop_delivers_what_has_arrived_and_frees_the_port(start, sink):
 def test_a_failing_callback_does_not_end_the_link(start, sink):
     link = start("udp", lambda batch: sink(batch) if batch[0] == b"good" else 1 / 0)
     send_datagrams(link, b"bad")
-    wait_until(lambda: "could not be delivered" in link.statistics().detail)
+    eventually(lambda: "could not be delivered" in link.statistics().detail)
     send_datagrams(link, b"good")
     assert sink.take(1) == [b"good"]
 
@@ -119,7 +111,7 @@ def test_tcp_server_keeps_the_halves_of_two_peers_apart(start, sink, ccsds):
             assert sink.take(1) == [ccsds(2, cut)]
             first.sendall(ccsds(1, 2 * cut + 1)[cut:])
             assert sink.take(1) == [ccsds(1, 2 * cut + 1)]
-    wait_until(lambda: link.statistics().state == "listening")
+    eventually(lambda: link.statistics().state == "listening")
     assert (link.statistics().connections, sink.skipped) == (2, [])
 
 
@@ -131,7 +123,7 @@ def test_tcp_server_outlives_a_peer_that_drops_in_mid_packet(start, sink, ccsds,
             peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", reset, 0))
             peer.sendall(ccsds(1, count) + ccsds(1, 9)[:8])
             assert sink.take(1) == [ccsds(1, count)]
-    wait_until(lambda: link.statistics().skipped_bytes == 16)
+    eventually(lambda: link.statistics().skipped_bytes == 16)
 
 
 def test_tcp_recovers_from_junk_on_an_open_connection(start, sink, ccsds):
@@ -147,7 +139,7 @@ def test_an_impossible_length_ends_the_connection(start, sink):
     with socket.create_connection(link.address, PATIENCE) as peer:
         peer.sendall(b"\x02ok\xffno")
         assert (sink.take(1), peer.recv(1)) == ([b"ok"], b"")
-    wait_until(lambda: "above the limit of 9" in link.statistics().detail)
+    eventually(lambda: "above the limit of 9" in link.statistics().detail)
 
 
 def test_tcp_client_waits_for_its_peer_and_reconnects(start, sink, ccsds):
@@ -157,7 +149,7 @@ def test_tcp_client_waits_for_its_peer_and_reconnects(start, sink, ccsds):
         link = start(
             "org.yamcs.tctm.TcpTmDataLink", host="127.0.0.1", port=server.getsockname()[1], maxReconnectDelay=20
         )
-        wait_until(lambda: "cannot connect" in link.statistics().detail)
+        eventually(lambda: "cannot connect" in link.statistics().detail)
         server.listen()
         for count in (0, 3, 6):
             with server.accept()[0] as peer:
@@ -186,7 +178,7 @@ def test_a_file_link_reads_once(start, sink, ccsds, tmp_path):
     (tmp_path / "pass.bin").write_bytes(ccsds(1, 0) + ccsds(1, 1))
     link = start("file", path="pass.bin")
     assert sink.take(2) == [ccsds(1, 0), ccsds(1, 1)]
-    wait_until(lambda: link.statistics().state == "finished")
+    eventually(lambda: link.statistics().state == "finished")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts them")
@@ -197,5 +189,5 @@ def test_datagrams_that_find_the_buffer_full_are_counted(start):
     assert busy.wait(PATIENCE)
     send_datagrams(link, *[b"more"] * 200)
     free.set()
-    wait_until(lambda: link.statistics().packets + link.statistics().dropped_datagrams == 201)
+    eventually(lambda: link.statistics().packets + link.statistics().dropped_datagrams == 201)
     assert link.statistics().dropped_datagrams

@@ -1,6 +1,5 @@
 import gzip
 import io
-import resource
 import shutil
 import tarfile
 import zipfile
@@ -13,6 +12,7 @@ import mdb
 from mdb.loading import load_origin
 from mdb.model.database import LoadOptions, Origin
 from mdb.model.traversal import content_hash
+from tests.support import cap
 
 PACKET = "- !Packet\n  name: P\n  fields:\n    - !Field {name: x, type: U8}\n"
 XTCE = """<SpaceSystem name="{top}" xmlns="http://www.omg.org/spec/XTCE/20180204"><SpaceSystem name="P">
@@ -119,9 +119,6 @@ def test_load_takes_every_option():
 
 
 def test_a_file_with_no_end_is_refused_under_a_cap(run_mdb):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
-        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
     assert "file size limit" in run_mdb("info", "-d", "/dev/zero", code=1, preexec_fn=cap).stderr
 

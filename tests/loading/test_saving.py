@@ -38,3 +38,10 @@ def test_a_replaced_file_keeps_its_permissions(tmp_path):
     (tmp_path / "a").touch(0o600)
     save(mdb.Written(b"new"), tmp_path / "a")
     assert (tmp_path / "a").stat().st_mode & 0o777 == 0o600
+
+
+def test_an_empty_name_does_not_mean_the_current_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(mdb.MdbError, match="is empty"):
+        save(mdb.Written({"tlm.yaml": PACKET}), "")
+    assert not list(tmp_path.iterdir())

@@ -12,9 +12,9 @@ import grpc
 import pytest
 
 from mdb.client import Client, ServiceError
+from tests.support import PATIENCE
 
 PROBE = Path(__file__).with_name("probe.xml")
-PATIENCE = 120  # seconds; only a test that is failing waits so long
 
 
 def health(count=0, heat=20.0, valve=1):
@@ -86,14 +86,6 @@ def take(stream, count, part="values"):
     while len(items) < count:
         items += getattr(next(stream), part)
     return items
-
-
-def eventually(ask):
-    deadline = time.monotonic() + PATIENCE
-    while not (answer := ask()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return answer
 
 
 def engineering(readings):

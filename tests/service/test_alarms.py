@@ -1,7 +1,8 @@
 import pytest
 
 from mdb.timecodes.scales import Instant, now
-from tests.service.support import PATIENCE, eventually, health, refused, take
+from tests.service.support import health, refused, take
+from tests.support import PATIENCE, eventually
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ from mdb.timecodes.scales import parse_time
 from mdb.v1 import archive_pb2 as pb
 from mdb.v1 import archive_pb2_grpc
 from tests.archive.history import DICTIONARY, carrying
-from tests.service.support import PATIENCE, PROBE, channel, eventually, health, refused, take
+from tests.service.support import PROBE, channel, health, refused, take
+from tests.support import PATIENCE, eventually
 
 VOLTAGE = "/Kestrel/Power/battery_voltage"
 MINUTE = {"start": "2026-03-14T09:31:00Z", "stop": "2026-03-14T09:32:00Z"}

@@ -10,7 +10,8 @@ import socket
 import subprocess
 import sys
 
-from tests.service.support import PATIENCE, eventually, health, science
+from tests.service.support import health, science
+from tests.support import PATIENCE, eventually
 
 
 @contextlib.contextmanager

@@ -9,18 +9,8 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 import mdb
 from mdb.v1 import database_pb2 as pb
 from mdb.v1 import database_pb2_grpc
-from tests.service.support import (
-    PATIENCE,
-    PROBE,
-    channel,
-    engineering,
-    eventually,
-    health,
-    probe_with,
-    refused,
-    science,
-    take,
-)
+from tests.service.support import PROBE, channel, engineering, health, probe_with, refused, science, take
+from tests.support import PATIENCE, eventually
 
 ANOTHER_ROOT = '<SequenceContainer name="New"><EntryList/></SequenceContainer>'
 SCRIPT = """

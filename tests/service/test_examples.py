@@ -2,7 +2,7 @@ import shutil
 import subprocess
 import sys
 
-from tests.service.support import PATIENCE
+from tests.support import PATIENCE
 
 
 def run(*command, **options):

@@ -10,7 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from mdb.client import Client
 from mdb.v1 import telemetry_pb2 as pb
 from mdb.v1.telemetry_pb2_grpc import TelemetryServiceStub
-from tests.service.support import PATIENCE, PROBE, Server, channel, eventually, health, refused, science, take
+from tests.service.support import PROBE, Server, channel, health, refused, science, take
+from tests.support import PATIENCE, eventually
 
 LIMITS = "service: {limits: {messageBytes: 1100000, subscriptions: 4, replays: 1, queueBytes: 1000000}}"
 

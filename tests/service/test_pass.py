@@ -8,7 +8,8 @@ import pytest
 
 from mdb.addresses import split_address
 from mdb.archive.reader import Archive
-from tests.service.support import PATIENCE, PROBE, eventually, health, refused, science, take
+from tests.service.support import PROBE, health, refused, science, take
+from tests.support import PATIENCE, eventually
 
 
 def test_from_udp_through_the_archive_to_an_alarm_a_restart_and_a_replay(serve, examples, the_pass, tmp_path):

@@ -10,7 +10,8 @@ from mdb import MdbError
 from mdb.client import Client
 from mdb.service.settings import read_settings
 from mdb.v1 import alarms_pb2, archive_pb2, database_pb2, server_pb2, telemetry_pb2
-from tests.service.support import PATIENCE, PROBE, Server, channel, health, refused
+from tests.service.support import PROBE, Server, channel, health, refused
+from tests.support import PATIENCE
 
 TOKENS = {"viewer": "v" * 20, "feeder": "f" * 20, "chief": "c" * 20}
 USERS = """

@@ -8,17 +8,8 @@ import pytest
 from mdb import Instant, Status
 from mdb.client import AsyncClient, ServiceError
 from mdb.timecodes.scales import SECOND, now, parse_time, to_unix
-from tests.service.support import (
-    PATIENCE,
-    ccsds_packets,
-    engineering,
-    eventually,
-    health,
-    probe_with,
-    refused,
-    science,
-    take,
-)
+from tests.service.support import ccsds_packets, engineering, health, probe_with, refused, science, take
+from tests.support import PATIENCE, eventually
 
 TWICE_THE_FLUX = """
 <MathAlgorithm name="doubling"><MathOperation outputParameterRef="twice">

@@ -1,15 +1,13 @@
 """Small XTCE documents, and decoding with them."""
 
-import functools
-
 from lxml import etree
 
 import mdb_xtce
 from mdb.decode.decoder import Decoder
 from mdb.loading import load_origin
 from mdb.model.database import LoadOptions, Origin
-from mdb_xtce.schema import schema_document
 from mdb_xtce.vocabulary import NAMESPACES
+from tests.support import official_schema
 
 LITTLE = 'byteOrder="leastSignificantByteFirst"'
 REVERSED = 'bitOrder="leastSignificantBitFirst"'
@@ -131,13 +129,8 @@ def codes(holder):
     return sorted({finding.code.removeprefix("xtce-") for finding in holder.findings})
 
 
-@functools.cache
-def _schema(version):
-    return etree.XMLSchema(schema_document(version))
-
-
 def schema_errors(content, version):
-    schema = _schema(version)
+    schema = official_schema(version)
     schema.validate(etree.fromstring(content))
     return list(schema.error_log)
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 from dataclasses import replace
 
 import pytest
@@ -18,6 +17,7 @@ from mdb.model.findings import MdbError
 from mdb.model.items import Alias, Ancillary, SpaceSystem
 from mdb.model.types import FaultyType, IntegerType, Parameter, Unit
 from mdb_xtce.writer.database import write_database
+from tests.support import run_yamcs
 from tests.xtce.documents import aggregate, codes, entry, integer, load, packet, schema_errors, survives, system
 from tests.xtce.generated import generate
 
@@ -109,24 +109,18 @@ def test_every_public_database_comes_back_the_same(shared):
         survives(mdb.load(*files))
 
 
-def yamcs(shared, *words):
-    done = subprocess.run([shared / "peers/yamcs", *words], capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def test_yamcs_decodes_wrapped_files_as_it_does_their_sources(shared, tmp_path):
     [(folder, spec, files)] = real_cases(shared, "xtce-real/acubesat")
     (tmp_path / "one.xml").write_bytes(mdb_xtce.write(mdb.load(*files)).content.replace(b'"Mission"', b'""', 1))
-    wrapped = yamcs(shared, "decode", spec["root"], folder / "packets.hex", tmp_path / "one.xml")
-    assert wrapped == yamcs(shared, "decode", spec["root"], folder / "packets.hex", *files)
+    wrapped = run_yamcs(shared, "decode", spec["root"], folder / "packets.hex", tmp_path / "one.xml")
+    assert wrapped == run_yamcs(shared, "decode", spec["root"], folder / "packets.hex", *files)
 
 
 def test_yamcs_stops_at_a_faulty_entry(shared, tmp_path):
     database = holding(Parameter(name="/S/a", type=BYTE), entries=(FaultyEntry(reason="of unknown size"),))
     (tmp_path / "one.xml").write_bytes(mdb_xtce.write(survives(database)).content)
     (tmp_path / "packets.hex").write_text("0102\n")
-    decoded = json.loads(yamcs(shared, "decode", "/S/P", tmp_path / "packets.hex", tmp_path / "one.xml"))
+    (decoded,) = run_yamcs(shared, "decode", "/S/P", tmp_path / "packets.hex", tmp_path / "one.xml")
     assert decoded["values"] == []
     assert decoded["error"]
 

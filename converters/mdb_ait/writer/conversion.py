@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from mdb.model.calibrators import Calibrator, Formula, Polynomial
+from mdb.model.calibrators import NO_VALUE, Calibrator, Formula, Polynomial
 from mdb.model.conditions import Condition, conjuncts
 from mdb.model.encodings import FloatEncoding, IntegerEncoding, SecondsEncoding, StringEncoding
 from mdb.model.expressions import Apply, Arithmetic, Expression, Literal, ParameterRef
@@ -26,8 +26,6 @@ from mdb_ait.writer.storage import enum_of
 from mdb_ait.writer.translation import Translator, all_of, within_limits
 
 PartT = TypeVar("PartT")
-
-_NO_VALUE = Formula(NOTHING)
 
 
 class Converter:
@@ -114,7 +112,7 @@ class Converter:
             replace(encoding, mask=None) if isinstance(encoding, IntegerEncoding) else encoding
         ):
             field.words[0] = replace(field.words[0], type=name)
-        if len(contexts) == 1 and data_type.calibrator == _NO_VALUE:
+        if len(contexts) == 1 and data_type.calibrator == NO_VALUE:
             field.equation_when = self._context(contexts[0].when, slot, raw)
             field.equation = self._calibrator(contexts[0].calibrator, slot, raw)
         else:
@@ -205,4 +203,4 @@ def _covers(label: Label) -> Expression:
 
 
 def _is_python(calibrator: Calibrator | None) -> bool:
-    return calibrator == _NO_VALUE or (isinstance(calibrator, Formula) and calibrator.arithmetic is Arithmetic.PYTHON)
+    return calibrator == NO_VALUE or (isinstance(calibrator, Formula) and calibrator.arithmetic is Arithmetic.PYTHON)

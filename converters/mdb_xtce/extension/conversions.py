@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import replace
 
-from mdb.model.calibrators import Calibrator, ContextCalibrator, Formula, Polynomial
+from mdb.model.calibrators import NO_VALUE, Calibrator, ContextCalibrator, Formula, Polynomial
 from mdb.model.conditions import Holds, Undecidable
 from mdb.model.containers import Derivation
 from mdb.model.encodings import IntegerEncoding, SecondsEncoding, StringEncoding
@@ -28,7 +28,7 @@ from mdb_xtce.extension.arithmetic import EXACT, NOT_A_NUMBER, Leaf, Term, Unsay
 from mdb_xtce.extension.conditions import Conditions
 from mdb_xtce.extension.helpers import CARRIER, Draft
 from mdb_xtce.extension.logic import NONE, choice
-from mdb_xtce.extension.meanings import NO_VALUE, Field, Meanings
+from mdb_xtce.extension.meanings import Field, Meanings
 from mdb_xtce.extension.notes import clean
 from mdb_xtce.extension.polynomials import Edges, as_polynomial
 from mdb_xtce.extension.readings import (

@@ -32,7 +32,6 @@ from mdb_xtce.extension.logic import FALSE, NONE, TRUE, choice, domain, every, n
 from mdb_xtce.extension.pythonic import as_python
 from mdb_xtce.extension.readings import WHOLE_SECONDS, Reading, raw_term, reading_of
 
-NO_VALUE = Formula(NONE)
 _MAX_ELEMENTS = 256  # each needs a parameter of its own
 _MAX_STEPS = 20_000  # for one expression, with all that it draws in
 

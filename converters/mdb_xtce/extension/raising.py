@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from mdb.model.algorithms import Algorithm, MathAlgorithm
-from mdb.model.calibrators import Formula
+from mdb.model.calibrators import NO_VALUE, Formula
 from mdb.model.commands import CommandContainer
 from mdb.model.conditions import AnyOf
 from mdb.model.containers import Anchor, Container, FaultyEntry, ParameterEntry
@@ -23,7 +23,6 @@ from mdb_xtce.extension.arithmetic import Unsayable
 from mdb_xtce.extension.conditions import joined
 from mdb_xtce.extension.conversions import NOT_CONVERTED
 from mdb_xtce.extension.helpers import CARRIER, HELPER
-from mdb_xtce.extension.meanings import NO_VALUE
 from mdb_xtce.extension.names import redirect
 from mdb_xtce.extension.pythonic import as_python
 from mdb_xtce.extension.remainders import View

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from mdb.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_NODES
-from mdb.model.calibrators import Calibrator, ContextCalibrator, Formula, Polynomial, Spline
+from mdb.model.calibrators import NO_VALUE, Calibrator, ContextCalibrator, Formula, Polynomial, Spline
 from mdb.model.conditions import Undecidable
 from mdb.model.expressions import Expression, Literal, Operation, Operator, ThisValue
 from mdb_xtce.reader.conditions import finite, read_condition, read_parameter_ref
@@ -15,7 +15,6 @@ from mdb_xtce.vocabulary import BINARY_OPERATORS, REVERSED_OPERATORS, UNARY_OPER
 
 MAX_EXPONENT = 100
 
-NO_VALUE = Formula(Literal(None))
 _STEPS = ("ValueOperand", "ThisParameterOperand", "ParameterInstanceRefOperand", "Operator")
 # How many values each takes, and which of them it puts back.
 _SHUFFLES = {"swap": (2, (1, 0)), "drop": (1, ()), "dup": (1, (0, 0)), "over": (2, (0, 1, 0))}

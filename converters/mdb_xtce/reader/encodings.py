@@ -5,6 +5,7 @@ from typing import Any
 from mdb.model.algorithms import Script
 from mdb.model.conditions import Quantity
 from mdb.model.encodings import (
+    FLOAT_BITS,
     BinaryEncoding,
     ByteOrder,
     CustomEncoding,
@@ -25,7 +26,6 @@ _INTEGER_FORMS = INTEGER_FORMS | {
     "onesCompliment": IntegerForm.ONES_COMPLEMENT,
 }
 _FLOAT_FORMS = FLOAT_FORMS | {"IEEE754": FloatForm.IEEE_754}
-_FLOAT_BITS = {FloatForm.IEEE_754: (16, 32, 64), FloatForm.MIL_1750A: (32, 48)}
 _CHARSETS = CHARSETS | {"ASCII": "ascii", "UTF8": "utf-8"}
 _BYTE_ORDERS = {"mostSignificantByteFirst": ByteOrder.BIG, "leastSignificantByteFirst": ByteOrder.LITTLE}
 _BIT_ORDERS = {"mostSignificantBitFirst": False, "leastSignificantBitFirst": True}
@@ -54,7 +54,7 @@ def read_encoding(context: Context, node: Node) -> Encoding:
         raise unsupported(node, f"the {word} float format")
     float_form = context.report.choice(node, "encoding", "IEEE754_1985", _FLOAT_FORMS)
     bits = node.integer("sizeInBits", 32)
-    if bits not in _FLOAT_BITS[float_form]:
+    if bits not in FLOAT_BITS[float_form]:
         raise unsupported(node, f"a float of {bits} bits in the {float_form.upper()} format")
     return FloatEncoding(form=float_form, **_layout(context, node, bits))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mdb.model.calibrators import Calibrator, Formula, Polynomial, Spline
+from mdb.model.calibrators import NO_VALUE, Calibrator, Formula, Polynomial, Spline
 from mdb.model.expressions import (
     Arithmetic,
     Expression,
@@ -56,7 +56,7 @@ def _calibrator(context: Context, calibrator: Calibrator) -> Element:
         return _formula(context, calibrator)
     except Inexpressible as error:
         context.disabled(error)
-        return _formula(context, Formula(Literal(None)))
+        return _formula(context, NO_VALUE)
 
 
 def _formula(context: Context, formula: Formula) -> Element:

@@ -31,6 +31,8 @@ def docs(
     from mdb.loading.saving import save
     from mdb.views.site import build_site, protect_other_site
 
+    if output == "-":
+        raise typer.BadParameter("a site is a folder, so name one", param_hint="-o")
     site = build_site(dictionary.load(), title)
     protect_other_site(site, output)
     save(site, output)

@@ -7,6 +7,7 @@ from mdb.decode.host import Host
 from mdb.decode.kernel import function, kind, op
 from mdb.decode.shapes import Leaf
 from mdb.model.encodings import (
+    FLOAT_BITS,
     BinaryEncoding,
     ByteOrder,
     CustomEncoding,
@@ -26,7 +27,6 @@ _INTEGER_STEPS = {
     IntegerForm.BCD: op.BCD,
     IntegerForm.PACKED_BCD: op.PACKED_BCD,
 }
-_FLOAT_WIDTHS = {FloatForm.IEEE_754: (16, 32, 64), FloatForm.MIL_1750A: (32, 48)}
 
 Step = tuple[int, int, int]  # the last three operands of RECODE
 
@@ -35,7 +35,7 @@ def why_unreadable(encoding: Encoding | None) -> str | None:
     if encoding is None:
         return "its type has no encoding"
     if isinstance(encoding, IntegerEncoding | FloatEncoding):
-        widths = _FLOAT_WIDTHS[encoding.form] if isinstance(encoding, FloatEncoding) else range(1, 65)
+        widths = FLOAT_BITS[encoding.form] if isinstance(encoding, FloatEncoding) else range(1, 65)
         if encoding.bits not in widths:
             return f"{encoding.form} numbers of {encoding.bits} bits are not supported"
         order = encoding.byte_order
