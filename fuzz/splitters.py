@@ -1,4 +1,7 @@
-"""Fuzzes the splitters and the pre-processors behind them: python fuzz/splitters.py -max_total_time=180 -len_control=0"""
+"""Fuzzes the splitters and the pre-processors behind them.
+
+python fuzz/splitters.py -max_total_time=180 -len_control=0
+"""
 
 import io
 import os
