@@ -7,11 +7,11 @@ from mdb.model.alarms import Interval
 from mdb.model.commands import Argument, ArgumentEntry, Command, CommandContainer, CommandFrame, FixedEntry
 from mdb.model.containers import Anchor
 from mdb.model.types import EnumeratedType, FloatType, IntegerType, RelativeTimeType, ScalarType
-from mdb_ait.datatypes import TypeContext, encodable_type, read_type_name
+from mdb_ait.datatypes import PRIMITIVES, TypeContext, TypeName, encodable_type, read_labels, read_type_name
 from mdb_ait.definitions import Definition, annotations, units_of
 from mdb_ait.fixed import fixed_bytes
 from mdb_ait.identification import read_apid
-from mdb_ait.nodes import Items, as_integer, as_number, flattened, is_null, wrong_kind
+from mdb_ait.nodes import Items, Pairs, as_integer, as_number, flattened, is_null, wrong_kind
 from mdb_ait.positions import Placed, overlapping, read_bytes, size_mismatch
 from mdb_ait.report import Fault
 
@@ -92,6 +92,7 @@ def _read_arguments(
                 if arguments.setdefault(argument.name, argument) is not argument:
                     raise Fault("ait-duplicate-name", f"duplicate argument name {argument.name}", "rename one")
             placed = _place(definition)
+            _refuse_unusable_enum(definition, placed.type_name)
             parts[placed] = _entry(placed, context)
         except Fault as fault:
             faults.append(report.fault(fault, node.source))
@@ -113,6 +114,16 @@ def _argument(definition: Definition, context: TypeContext) -> Argument:
         source=definition.source,
         type=type_name.holding(element),
     )
+
+
+def _refuse_unusable_enum(definition: Definition, type_name: TypeName) -> None:
+    """Without its labels the argument would take any value, and a string would be sent as its label."""
+    node = definition.get("enum")
+    if not isinstance(node, Pairs) or not node.pairs:
+        return
+    if type_name.name not in PRIMITIVES or not read_labels(definition, type_name.encoding):
+        message = f"no label of `enum` stands for an integer that a {type_name.name} holds"
+        raise Fault("ait-enum-key", message, "write NUMBER: LABEL, on a type that is a number", node.source)
 
 
 def _with_range(definition: Definition, element: ScalarType) -> ScalarType:

@@ -94,7 +94,7 @@ def as_label_value(data_type: EnumeratedType, value: Any, rules: Rules) -> int:
     """Labels are tried before numbers."""
     labels = data_type.labels
     text = value if isinstance(value, str) else shown(value)
-    found = [label for label in labels if label.label == text]
+    found = [label for label in labels if label.label == text and value is not None]
     if not found and rules.any_case:
         found = [label for label in labels if _folded(label.label) == _folded(text)]
         if len({label.label for label in found}) > 1:

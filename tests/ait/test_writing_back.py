@@ -47,6 +47,11 @@ def test_the_example_is_written_as_an_engineer_would(examples):
     assert "      bytes: [1, 2]\n      range: [1, 6000]\n" in files["cmd.yaml"]
 
 
+def test_text_beside_a_string_field_is_written_as_the_bytes_that_ait_compares():
+    text = packet("name: s, type: S3", "name: v, type: U8, when: \"s == 'ab' or s not in (b'c', 'def')\"")
+    assert r"s == b'ab\x00' or s not in [b'c\x00\x00', b'def']" in written_back(load(text))["tlm.yaml"]
+
+
 def test_every_sound_conformance_dictionary_comes_back_equal(shared):
     sound = 0
     for case in sorted((shared / "conformance").glob("ait-*/*/case.json")):

@@ -107,6 +107,15 @@ def test_counts_never_pass_for_the_value_that_an_algorithm_computes():
     assert [len(database.parameters[f"/AIT/P/{name}"].type.units) for name in ("a", "a_eng")] == [0, 1]
 
 
+@pytest.mark.parametrize("when", ["a > b", "a / 2 <= b + 0.5", "a + b == 7", "not 3 < a - b", "-a == b * 0"])
+def test_fields_that_lie_far_apart_are_compared_one_a_side(when):
+    text = packet("name: a, type: I8", "name: b, type: U8, bytes: 9", f"name: c, type: U8, when: {when}")
+    database, findings = standard(text)
+    packets = [struct.pack("b8xBB", a, b, 1) for a in range(-2, 8) for b in range(5)]
+    ours, theirs = (["/AIT/P/c" in each for each in decoded(which, packets)] for which in (load(text), database))
+    assert (findings, theirs, set(ours)) == ([], ours, {False, True})
+
+
 def test_a_field_whose_condition_cannot_be_said_is_left_out():
     database, findings = standard(
         packet("name: a, type: MSB_D64", "name: b, type: U8", "name: c, type: U8, when: a + b > 1")

@@ -132,7 +132,12 @@ def speller_for(packet: Packet, expressions: Sequence[Expression], homes: Mappin
     def is_array(node: ParameterRef | History) -> bool:
         return node.parameter in homes and homes[node.parameter].fields[node.parameter].slot.count is not None
 
-    return Speller(reference, is_array, set(packet.names.values()), built_ins(expressions))
+    def string_bytes(node: ParameterRef | History) -> int:
+        made = homes[node.parameter].fields.get(node.parameter) if node.parameter in homes else None
+        stored_as = made.words[0].type if made and made.words and made.equation is None else ""
+        return int(stored_as[1:].partition("[")[0]) if stored_as.startswith("S") else 0
+
+    return Speller(reference, is_array, string_bytes, set(packet.names.values()), built_ins(expressions))
 
 
 def packet_yaml(packet: Packet, speller: Speller, ccsds: Any, has_module: bool, losses: Losses) -> Tagged:

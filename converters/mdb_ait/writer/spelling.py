@@ -75,6 +75,7 @@ class Speller:
 
     reference: Callable[[ParameterRef | History], str]  # without its index
     is_array: Callable[[ParameterRef | History], bool]
+    string_bytes: Callable[[ParameterRef | History], int]  # 0 unless AIT gives it as bytes
     fields: Collection[str]
     built_ins: Collection[str]  # those that any of the packet's expressions use
     constants: dict[str, Scalar | None] = field(default_factory=dict)
@@ -144,6 +145,8 @@ class Speller:
     def _operation(self, symbol: Operator, operands: Sequence[Expression]) -> _Text:
         if symbol in _INFIX:
             return self._infix(symbol, operands)
+        if symbol in (Operator.EQUAL, Operator.NOT_EQUAL):
+            operands = self._as_stored(operands)
         if symbol in _COMPARISONS:
             word = {"==": "is", "!=": "is not"}.get(symbol, symbol) if operands[1] == _NOTHING else symbol
             return f" {word} ".join(self._at(each, _Rank.SHIFT) for each in operands), _Rank.COMPARISON
@@ -161,7 +164,8 @@ class Speller:
                     else "-"
                 )
                 return sign + text, _Rank.UNARY
-            case Operator.NOT, (Operation(Operator.IN, (value, *candidates)),):
+            case Operator.NOT, (Operation(Operator.IN, compared),):
+                value, *candidates = self._as_stored(compared)
                 return f"{self._at(value, _Rank.SHIFT)} not in {self._sequence(candidates)}", _Rank.COMPARISON
             case Operator.NOT, (operand,):
                 return f"not {self._at(operand, _Rank.UNARY)}", _Rank.NOT
@@ -170,11 +174,24 @@ class Speller:
                 return chain or (f" {symbol} ".join(self._at(each, _Rank.NOT) for each in operands), _Rank[symbol.name])
             case Operator.IF, (test, value, other):
                 return f"{self._at(value, _Rank.OR)} if {self._at(test, _Rank.OR)} else {self.spell(other)}", _Rank.IF
-            case Operator.IN, (value, *candidates):
+            case Operator.IN, _:
+                value, *candidates = self._as_stored(operands)
                 return f"{self._at(value, _Rank.SHIFT)} in {self._sequence(candidates)}", _Rank.COMPARISON
             case Operator.ELEMENT, (index, *elements):
                 return f"{self._sequence(elements)}[{self.spell(index)}]", _Rank.ATOM
         return f"{symbol}({self._arguments(symbol, operands)})", _Rank.ATOM
+
+    def _as_stored(self, compared: Sequence[Expression]) -> Sequence[Expression]:
+        """To AIT a string field is bytes with their padding, which never equal text."""
+        size = max(
+            (self.string_bytes(each) for each in compared if isinstance(each, ParameterRef | History)), default=0
+        )
+        return [
+            Literal(each.value.encode().ljust(size, b"\0"))
+            if size and isinstance(each, Literal) and isinstance(each.value, str) and not each.name
+            else each
+            for each in compared
+        ]
 
     def _infix(self, symbol: Operator, operands: Sequence[Expression]) -> _Text:
         """Few remember how bit operations rank, so their operands get brackets."""

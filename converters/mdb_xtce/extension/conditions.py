@@ -216,8 +216,47 @@ class Conditions:
         fields = {self._meanings.field(leaf.parameter) for leaf in leaves}
         if self._monitored and len(fields) > 1 and any(field.member.condition for field in fields):
             raise Unsayable("its values may be from different packets")
-        name = self._meanings.once(("probe", truth), lambda: self._new_probe(truth, leaves))
+        try:
+            name = self._meanings.once(("probe", truth), lambda: self._new_probe(truth, leaves))
+        except Unsayable:
+            if self._monitored or (apart := self._with_a_field_a_side(truth)) is None:
+                raise
+            left, right = (ParameterRef(self._side(side)) for side in apart.operands)
+            return Comparison(left, apart.operator if holds else _OPPOSITE[apart.operator], right)
         return Comparison(ParameterRef(name), Op.EQUAL, int(holds))
+
+    def _with_a_field_a_side(self, truth: Expression) -> Operation | None:
+        """The comparison, if floats can make it exactly. Only integers may cross it, since fractions would round."""
+        if not isinstance(truth, Operation) or truth.operator not in COMPARISONS:
+            return None
+        operator, (left, right) = truth.operator, truth.operands
+        if isinstance(left, Literal):
+            operator, left, right = _MIRRORED[operator], right, left
+        if isinstance(left, Operation) and left.operator in (Op.ADD, Op.SUBTRACT) and isinstance(right, Literal):
+            terms = [translate(part, self._meanings.term) for part in (*left.operands, right)]
+            if not all(term.whole and term.magnitude < EXACT / 2 for term in terms):
+                return None
+            inverse = Op.SUBTRACT if left.operator is Op.ADD else Op.ADD
+            left, right = left.operands[0], operation(inverse, right, left.operands[1])
+        for side in (left, right):
+            term = translate(side, self._meanings.term)
+            if len(set(nodes(side, ParameterRef))) != 1 or term.partial or (term.whole and term.magnitude > EXACT):
+                return None
+        return Operation(operator, (left, right))
+
+    def _side(self, side: Expression) -> str:
+        def helper() -> str:
+            leaf = next(iter(nodes(side, ParameterRef)))
+            field = self._meanings.field(leaf.parameter)
+            reading, position = field.place(leaf.path)
+            inside = rewrite(side, lambda part: ThisValue() if isinstance(part, ParameterRef) else part)
+            # Adding 0 makes 0.0 of -0.0, which Yamcs would take to be less.
+            term = translate(Operation(Op.ADD, (inside, Literal(0.0))), lambda own: raw_term(own, reading.encoding))
+            data_type = FloatType(bits=64, encoding=reading.encoding, calibrator=Formula(term.expression))
+            summary = f"One side of a comparison with {field.parameter.short_name}"
+            return self.read([field], "side", data_type, summary, position)
+
+        return self._meanings.once(("side", side), helper)
 
     def _new_probe(self, truth: Expression, leaves: list[ParameterRef]) -> str:
         fields = [self._meanings.field(leaf.parameter) for leaf in leaves]
