@@ -33,7 +33,7 @@ def blurred(value):
 
 
 def in_full(packet):
-    return repr((packet.container, packet.status, [value[:6] for value in packet.values]))
+    return repr((packet.container, packet.status, [value.facts for value in packet.values]))
 
 
 def values_of(packet):
