@@ -14,7 +14,7 @@ from mdb.archive.records import Key, Selection, Span, Stored
 from mdb.archive.runs import rows_by_label, runs_by_label
 from mdb.archive.scan import Source
 from mdb.archive.warming import Warming, successor
-from mdb.decode.decoder import Decoder
+from mdb.decode.decoder import Decoder, decode_shared
 from mdb.decode.results import Batch
 from mdb.ingest.results import Flag
 from mdb.model.database import Database
@@ -70,6 +70,15 @@ class Decoding:
         """The packets that the result shows. Those that share a dictionary and a state are in one piece."""
         labels = {number: part.labels[number] for number in part.label_counts()}
         plans = {number: self._plans.of(label) for number, label in labels.items()}
+        plan, *others = set(plans.values())
+        streams = {number: label.stream for number, label in labels.items()}
+        if not others and plan.stateful and len(set(streams.values())) > 1:
+            # One batch for all, or streams that alternate would give a batch for each packet.
+            shares = rows_by_label(part.label_ids, streams)
+            own_rows = {self._decoder(stream, plan, part.key(rows[0])): rows for stream, rows in shares}
+            batch = decode_shared(part.packets, own_rows)
+            self._findings.update({finding: None for decoder in own_rows for finding in decoder.findings})
+            return self._shown(plan, Piece(np.arange(len(part)), Decoded(batch, part, plan.database)))
         stateful = {labels[number].stream for number, plan in plans.items() if plan.stateful} | set(self._streams)
         # Streams that carry nothing from packet to packet can share a batch.
         lanes = {n: label.stream if label.stream in stateful else plans[n] for n, label in labels.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import BinaryIO
@@ -28,9 +28,10 @@ from mdb.model.alarms import Alarm
 from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError, Severity, Source
 from mdb.model.names import default_root, find, match_parameters
-from mdb.packets import PacketBatch
+from mdb.packets import Integers, PacketBatch
 
 _NO_TIMES = np.empty(0, np.int64)
+_BETWEEN_PACKETS = -1  # a request that asks nothing of Python
 _BATCH_BYTES = 1 << 20
 _WIDE_BATCH_BYTES = 1 << 22  # where there are many tables or columns, each of which costs a little for every batch
 _BATCH_CELLS = 1 << 23  # `read` ends a batch here, however few bytes made so many values
@@ -261,3 +262,22 @@ class Decoder:
         batch = tracer.decode_batch(PacketBatch.of([bytes(data)]))
         fields = list(trace.fields(batch._tape, tracer._host.words[reg.MARKS]))
         return Explanation(batch.packet(0), fields, trace.candidates, batch.error(0))
+
+
+def decode_shared(packets: PacketBatch, shares: Mapping[Decoder, Integers]) -> Batch:
+    """Several streams as one batch. Each decoder takes its own rows, and all are `fresh` ones of one pattern."""
+    (first, rows), *others = shares.items()
+    batch = first.decode_batch(packets.take(rows))
+    outcomes = np.empty((len(packets), outcome.WIDTH), np.int64)
+    outcomes[rows], tape, before = batch._outcomes, batch._tape, first._host
+    for decoder, rows in others:
+        assert decoder._readers is first._readers
+        assert packets.generation_times is not None
+        host, found = decoder._host, np.empty((len(rows), outcome.WIDTH), np.int64)
+        # The kernel resumes between two packets, at the end of the other's tape.
+        host.tape, host.words[reg.PC], host.words[reg.PACKET] = tape, 0, 0
+        host.words[reg.TAPE], host.words[reg.MARKS] = before.words[reg.TAPE], before.words[reg.MARKS]
+        columns = packets.starts[rows], packets.lengths[rows], packets.generation_times[rows]
+        host.run(columns, found.ravel(), UNLIMITED, _BETWEEN_PACKETS)
+        outcomes[rows], tape, before, host.tape = found, host.tape, host, decoder._single.tape
+    return Batch(packets, 0, first._readers, tape, outcomes)
