@@ -6,6 +6,7 @@ import hashlib
 import json
 import pickle
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
@@ -176,7 +177,9 @@ def _on_cluster(
             if tasks and not client.nthreads():
                 notify(_NO_WORKERS)
             # A task's result, unlike scattered data, is made again when the worker that holds it dies.
-            shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # its advice is for Dask's own users
+                shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
             futures = {
                 client.submit(partial(_work, task=task), shared, key=f"mdb-{task.name}-{shared.key}"): task
                 for task in tasks
