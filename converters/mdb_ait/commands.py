@@ -40,7 +40,8 @@ def read_commands(definitions: Sequence[Definition], context: TypeContext) -> di
 
 
 def _claim_opcode(command: Definition, users: dict[int, dict[int | None, Definition]]) -> int:
-    opcode, apid, source = read_opcode(command), read_apid(command), command.require("opcode").source
+    opcode, source = read_opcode(command), command.require("opcode").source
+    apid = read_apid(command, 0xFFFF)  # it changes no byte, so a whole stream ID does no harm
     by_apid = users.setdefault(opcode, {})
     first = by_apid.setdefault(apid, command)
     if first is not command:
@@ -127,7 +128,8 @@ def _refuse_unusable_enum(definition: Definition, type_name: TypeName) -> None:
 
 
 def _with_range(definition: Definition, element: ScalarType) -> ScalarType:
-    if (node := definition.get("range")) is None:
+    node = definition.get("range")
+    if node is None or (isinstance(node, Items) and not node.items):
         return element
     if not isinstance(node, Items) or len(node.items) != 2:
         raise wrong_kind(node, "`range`", "a list of two numbers")

@@ -31,12 +31,12 @@ _HEADER_NAME = re.compile(r"ap_?id|stream_?id|ccsds|pri(mary)?_?(hdr|header)", r
 _OPTION = "--header-bytes 0 if the definitions include the CCSDS headers, or --header-bytes N if they start N bytes in"
 
 
-def read_apid(definition: Definition) -> int | None:
+def read_apid(definition: Definition, last: int = _LAST_APID) -> int | None:
     """As in AIT, a `ccsds` with no `apid` means APID 0."""
     if (ccsds := definition.get("ccsds")) is None:
         return None
     given = [value for key, value in as_pairs(ccsds, "`ccsds`") if key.text == "apid" and not is_null(value)]
-    return as_integer(given[0], "`apid`", 0, _LAST_APID) if given else 0
+    return as_integer(given[0], "`apid`", 0, last) if given else 0
 
 
 @dataclass(slots=True)

@@ -75,6 +75,18 @@ def test_a_fault_disables_its_command_and_no_other(argument, code):
     assert [bool(each.fault) for each in database.commands.values()] == [True, False]
 
 
+@pytest.mark.parametrize(
+    "keys", ["type: U8, enum: {SAFE: 0}", "type: S4, enum: {'/a': FILE}", "type: S4, enum: {1: A}"]
+)
+def test_an_argument_whose_labels_are_all_unusable_does_not_take_any_value(keys):
+    assert "no label" in load(command(f"name: a, bytes: 0, {keys}")).commands["/AIT/C"].fault
+
+
+def test_keys_that_change_no_byte_leave_a_command_usable():
+    database = load(command("name: a, type: U8, bytes: 0, range: []", extra="ccsds: {apid: 0x1806}"))
+    assert (database.commands["/AIT/C"].fault, database.findings) == (None, ())
+
+
 def test_a_misspelt_list_is_not_sent_as_an_empty_one():
     database = load(command().replace("arguments", "Arguments") + table("name: a, type: U8", settings="headers: []"))
     assert "'Arguments'" in database.commands["/AIT/C"].fault

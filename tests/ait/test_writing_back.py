@@ -52,6 +52,11 @@ def test_text_beside_a_string_field_is_written_as_the_bytes_that_ait_compares():
     assert r"s == b'ab\x00' or s not in [b'c\x00\x00', b'def']" in written_back(load(text))["tlm.yaml"]
 
 
+def test_an_event_code_needs_no_events():
+    text = command("name: e, type: EVR16, bytes: 0") + table("name: e, type: EVR16") + packet("name: e, type: EVR16")
+    assert sum(content.count("type: EVR16") for content in written_back(load(text)).values()) == 3
+
+
 def test_every_sound_conformance_dictionary_comes_back_equal(shared):
     sound = 0
     for case in sorted((shared / "conformance").glob("ait-*/*/case.json")):

@@ -82,7 +82,7 @@ def _primitive(element: ScalarType) -> str:
 def _enum(element: ScalarType) -> tuple[dict[int, str], str]:
     if isinstance(element, BooleanType):
         return {0: element.false_label, 1: element.true_label}, "is given by its label"
-    if not isinstance(element, EnumeratedType):
+    if not isinstance(element, EnumeratedType) or not element.labels:  # as an EVR16 has none without events
         return {}, ""
     low, high = element.encoding.bounds if isinstance(element.encoding, IntegerEncoding) else (-(2**63), 2**63)
     enum = {label.value: label.label for label in element.labels if low <= label.value <= high}

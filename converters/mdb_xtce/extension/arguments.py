@@ -104,6 +104,8 @@ def _with_ranges(element: ScalarType, ranges: tuple[Interval, ...]) -> ScalarTyp
     ranges = tuple(map(finite_ends, ranges))
     ends = [end for each in ranges for end in (each.low, each.high) if end is not None]
     if isinstance(element, IntegerType):
+        if not element.signed and any(0 in each and 2**64 - 1 in each for each in ranges):
+            ranges = ()  # it bars nothing, and Yamcs would refuse the upper half
         ranges = tuple(_in_longs(whole_numbers(each), None if element.signed else 0) for each in ranges)
     elif isinstance(element, FloatType) and not all(map(is_float32, ends)):
         element = replace(element, bits=64)  # else Yamcs rounds the end of the range to a number outside it
