@@ -93,7 +93,7 @@ def _check_labels(scalar: EnumeratedType) -> Iterator[Finding]:
             yield Finding(
                 code="check-repeated-value",
                 severity=Severity.WARNING,
-                message=f"{label.value} has two labels, {first[label.value]!r} and {label.label!r}",
+                message=f"{label.value} has two labels, {first[label.value]!r} and {label.label!r}; the last is used",
                 advice="give each value one label",
             )
 

@@ -77,12 +77,12 @@ class Label:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class EnumeratedType(ScalarType):
-    """An exact value wins over a range. A value with no label has its number as the engineering value."""
+    """The last exact label wins, and then the first range. With neither, the engineering value is the number."""
 
     labels: tuple[Label, ...] = ()
 
     def label_of(self, number: NumberT) -> str | NumberT:
-        exact = (each for each in self.labels if each.max_value is None and each.value == number)
+        exact = (each for each in reversed(self.labels) if each.max_value is None and each.value == number)
         spans = (each for each in self.labels if each.max_value is not None and each.value <= number <= each.max_value)
         found = next(exact, None) or next(spans, None)
         return number if found is None else found.label
@@ -101,7 +101,7 @@ class StringType(ScalarType):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BinaryType(ScalarType):
-    pass
+    length: Interval | None = None  # in bytes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

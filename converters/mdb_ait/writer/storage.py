@@ -67,7 +67,7 @@ def enum_of(labels: Sequence[Label], encoding: Encoding | None) -> dict[int, str
         if last - first >= _MOST_IN_RANGE:
             return None
         for number in range(first, last + 1):
-            enum.setdefault(number, label.label)
+            enum[number] = label.label if label.max_value is None else enum.get(number, label.label)
     return dict(sorted(enum.items())) if any(label.max_value is not None for label in labels) else enum
 
 

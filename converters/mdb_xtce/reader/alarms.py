@@ -1,11 +1,12 @@
 """Alarms and valid ranges."""
 
 import math
-import re
 from dataclasses import replace
 
 from mdb.limits import MAX_INSTANCE
 from mdb.model.alarms import Alarm, ChangeRule, ConditionRule, ContextAlarm, Interval, Level, RangeRule, ValueRule
+from mdb.model.findings import MdbError
+from mdb.model.patterns import whole_text_matcher
 from mdb.model.types import Label
 from mdb_xtce.reader.conditions import finite, read_condition
 from mdb_xtce.reader.context import Context
@@ -146,8 +147,8 @@ def _pattern_rules(context: Context, node: Node) -> tuple[ValueRule, ...]:
     for part in node.listed("StringAlarmList", "StringAlarm"):
         pattern = part.need("matchPattern")
         try:
-            re.compile(pattern)
-        except (re.error, OverflowError, RecursionError) as error:
-            raise Fault(part, f"{pattern!r:.60} is not a regular expression: {error}") from None
+            whole_text_matcher(pattern)
+        except MdbError as error:
+            raise Fault(part, str(error)) from None
         rules.append(ValueRule(context.report.choice(part, "alarmLevel", None, _LEVELS), pattern, pattern=True))
     return tuple(rules)

@@ -17,7 +17,8 @@ from mdb.decode.shapes import Array, Leaf, Shape, Struct, leaves
 from mdb.limits import MAX_INSTANCE
 from mdb.model.alarms import Alarm, ChangeRule, Level, RangeRule, ValueRule
 from mdb.model.expressions import History, ParameterRef, Path
-from mdb.model.findings import Severity
+from mdb.model.findings import MdbError, Severity
+from mdb.model.patterns import whole_text_matcher
 from mdb.model.traversal import nodes
 from mdb.model.types import Parameter
 
@@ -148,7 +149,7 @@ class _Checks:
         worst_first = sorted(rules, key=lambda rule: -rule.level)
         self.asm.emit(op.ALARM_RANGES, cell, len(worst_first))
         for rule in worst_first:
-            self.asm.emit(rule.level, rule.inside, *interval_words(self.context, rule.interval, leaf, True))
+            self.asm.emit(rule.level, rule.inside, *interval_words(self.context, rule.interval))
 
     def _values(self, alarm: Alarm, leaf: Leaf, cell: int) -> None:
         done = Label()
@@ -168,14 +169,13 @@ class _Checks:
             self.asm.emit(op.COMPARE, op.SAME)
             return
         try:
-            pattern = re.compile(text)
-        except (re.error, OverflowError, RecursionError) as error:
-            message = f"the alarm pattern {text!r} is not a regular expression: {error}"
-            self.context.report("decode-alarm-unused", Severity.WARNING, self.parameter, message)
+            matches = whole_text_matcher(text)
+        except MdbError as error:
+            self.context.report("decode-alarm-unused", Severity.WARNING, self.parameter, f"the alarm pattern {error}")
             self.asm.push(False)
             return
 
         def match(host: Host) -> None:
-            host.push(pattern.fullmatch(str(host.eng(leaf, cell))) is not None)
+            host.push(matches(str(host.eng(leaf, cell))))
 
         self.context.call_python(match)

@@ -9,7 +9,7 @@ from typing import Any
 from mdb.decode import unusual
 from mdb.decode.compiler.assembler import Label, float_word, wrap
 from mdb.decode.compiler.cells import push_cell, text_capacity
-from mdb.decode.compiler.conditions import comparable, jump_unless
+from mdb.decode.compiler.conditions import jump_unless
 from mdb.decode.compiler.context import Context, Scope
 from mdb.decode.compiler.expressions import push_expression
 from mdb.decode.compiler.references import leaf_at, push_reference
@@ -44,22 +44,17 @@ def check_ranges(context: Context, leaf: Leaf, cell: int) -> None:
     if ranges := leaf.type.valid_ranges:
         calibrated = not leaf.type.valid_ranges_are_raw
         push_cell(context, leaf, cell, calibrated)
-        words = [word for interval in ranges for word in interval_words(context, interval, leaf, calibrated)]
+        words = [word for interval in ranges for word in interval_words(context, interval)]
         context.asm.emit(op.VALID_RANGES, cell, len(ranges), *words)
 
 
-def interval_words(context: Context, interval: Interval, leaf: Leaf | None, calibrated: bool) -> list[int]:
+def interval_words(context: Context, interval: Interval) -> list[int]:
     words = []
     for end, passes, inclusive in (
         (interval.low, op.ABOVE, interval.low_inclusive),
         (interval.high, op.BELOW, interval.high_inclusive),
     ):
-        unbounded = end is None or end != end
-        bound = (
-            0
-            if end is None or unbounded
-            else context.asm.constant(context.asm.words(comparable(end, leaf, calibrated)))
-        )
+        bound = 0 if end is None or end != end else context.asm.constant(context.asm.words(end))
         words += [bound, passes | (op.SAME if inclusive else 0)]
     return words
 
@@ -190,7 +185,7 @@ def _look_up_label(context: Context, data_type: EnumeratedType, cut_fraction: bo
         text = context.asm.text(label.label)
         if label.max_value is None:
             if low <= label.value <= high:
-                exact.setdefault(wrap(label.value), text)
+                exact[wrap(label.value)] = text
             continue
         # Words from 2**63 up are negative, so a range across that point is two.
         for start, stop in ((low, 2**63 - 1), (2**63, high)):
