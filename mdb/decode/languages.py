@@ -1,7 +1,7 @@
 """Runs a user's code, which happens only when the operator has allowed it.
 
 An algorithm's text is the body of a function whose arguments are its inputs and outputs. Each is an object with
-`value` and `rawValue`; a runner takes and gives them as dicts.
+`value` and `rawValue`; a runner takes and gives them as dicts. As in Yamcs, an output keeps its values between runs.
 """
 
 import ast
@@ -14,7 +14,7 @@ import sys
 import textwrap
 from collections.abc import Callable
 from types import ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from mdb.model.algorithms import Script
 from mdb.model.findings import MdbError
@@ -22,7 +22,13 @@ from mdb.model.findings import MdbError
 JAVASCRIPT_SECONDS = 1
 JAVASCRIPT_BYTES = 64 * 2**20
 
-Runner = Callable[[list[Any], int], list[dict[str, Any]]]  # the inputs and the number of outputs, to the outputs
+
+class Run(NamedTuple):
+    outputs: list[dict[str, Any]]
+    message: str | None = None  # the first that it logged, or sent as an event
+
+
+Runner = Callable[[list[Any]], Run]
 
 
 def import_functions(name: str) -> ModuleType:
@@ -61,7 +67,7 @@ def python_decoder(script: Script) -> Callable[[bytes, int], Any]:
     return decode
 
 
-def python_runner(script: Script, names: list[str]) -> Runner:
+def python_runner(script: Script, names: list[str], count: int) -> Runner:
     module = ast.parse("def algorithm(): pass")
     definition = module.body[0]
     assert isinstance(definition, ast.FunctionDef)
@@ -69,26 +75,41 @@ def python_runner(script: Script, names: list[str]) -> Runner:
     definition.body = _parse(script).body or definition.body
     scope: dict[str, Any] = {"math": math}
     exec(compile(ast.fix_missing_locations(module), script.name, "exec"), scope)
+    outputs = [SimpleNamespace(value=None, rawValue=None) for _ in range(count)]
 
-    def run(inputs: list[Any], count: int) -> list[dict[str, Any]]:
-        outputs = [SimpleNamespace(value=None, rawValue=None, updated=True) for _ in range(count)]
+    def run(inputs: list[Any]) -> Run:
+        for output in outputs:
+            output.updated = True
         scope["algorithm"](*(None if each is None else SimpleNamespace(**each) for each in inputs), *outputs)
-        return [vars(output) for output in outputs]
+        return Run([vars(output) for output in outputs])
 
     return run
 
 
 # JSON has no NaN or infinity, so both directions wrap them.
 _JAVASCRIPT_GLUE = """
-(function (names, body) {
+(function (names, body, count) {
+  let message;
+  const say = (...parts) => { const last = parts.pop(); message ??= String(last?.message ?? last).slice(0, 200); };
+  const sayers = words => Object.fromEntries(words.split(" ").map(word => [word, say]));
+  const letohl = word => new DataView(Uint32Array.of(word).buffer).getUint32(0);
+  const EventLog = sayers("info watch warning distress critical severe");
+  const Yamcs = {...EventLog, ...sayers("trace debug log warn error"), letohl};
+  Object.assign(globalThis, {EventLog, Yamcs, print: say});
+  // Reading one of these as undefined would give a wrong result with no error.
+  const input = {};
+  for (const name of ["monitoringResult", "rangeCondition", "acquisitionStatus", "acquisitionTimeMillis"])
+    Object.defineProperty(input, name, {get() { throw new Error(name + " is not available in mdb"); }});
+  const outputs = Array.from({length: count}, () => ({value: null, rawValue: null}));
   const algorithm = new Function(...JSON.parse(names), body);
   const unwrap = (key, value) => value !== null && value.$number !== undefined ? Number(value.$number) : value;
   const wrap = (key, value) =>
     typeof value === "bigint" || (typeof value === "number" && !isFinite(value)) ? {$number: String(value)} : value;
-  return function (inputs, count) {
-    const outputs = Array.from({length: count}, () => ({value: null, rawValue: null, updated: true}));
-    algorithm(...JSON.parse(inputs, unwrap), ...outputs);
-    return JSON.stringify(outputs, wrap);
+  return function (inputs) {
+    message = null;
+    outputs.forEach(output => { output.updated = true; });
+    algorithm(...JSON.parse(inputs, unwrap).map(each => each && Object.setPrototypeOf(each, input)), ...outputs);
+    return JSON.stringify([outputs, message], wrap);
   };
 })
 """
@@ -106,19 +127,12 @@ def _from_json(members: dict[str, Any]) -> Any:
     return json.loads(members["$number"]) if "$number" in members else members
 
 
-def javascript_runner(script: Script, names: list[str]) -> Runner:
+def javascript_runner(script: Script, names: list[str], count: int) -> Runner:
     """A QuickJS context of its own, which has no access to files or the network."""
     import quickjs
 
     context = quickjs.Context()
     context.set_memory_limit(JAVASCRIPT_BYTES)
     context.set_time_limit(JAVASCRIPT_SECONDS)
-    function = context.eval(_JAVASCRIPT_GLUE)(json.dumps(names), script.text)
-
-    def run(inputs: list[Any], count: int) -> list[dict[str, Any]]:
-        outputs: list[dict[str, Any]] = json.loads(
-            function(json.dumps(_to_json(inputs)), count), object_hook=_from_json
-        )
-        return outputs
-
-    return run
+    function = context.eval(_JAVASCRIPT_GLUE)(json.dumps(names), script.text, count)
+    return lambda inputs: Run(*json.loads(function(json.dumps(_to_json(inputs))), object_hook=_from_json))

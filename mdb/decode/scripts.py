@@ -73,8 +73,6 @@ class Scripts:
     def decode_value(self, script: Script, host: Host, leaf: Leaf, cell: int) -> int | None:
         """Stores the raw value, and gives its size in bits."""
         try:
-            if script.language.lower() != "python":
-                raise ValueError(f"a decoder must be in Python, not {script.language}")
             bits, raw = self._once(script, lambda: languages.python_decoder(script))(host.packet, host.position)
             if not isinstance(bits, numbers.Integral) or bits < 0 or raw is None:
                 raise ValueError("decode() must return a size in bits and a raw value")
@@ -110,11 +108,15 @@ class Scripts:
         in_python = algorithm.language.lower() == "python"
         make = languages.python_runner if in_python else languages.javascript_runner
 
-        def run() -> list[dict[str, Any]]:
-            runner: languages.Runner = self._once(algorithm, lambda: make(algorithm, names))
-            return runner(inputs, len(algorithm.outputs))
+        def run() -> languages.Run:
+            runner: languages.Runner = self._once(algorithm, lambda: make(algorithm, names, len(algorithm.outputs)))
+            return runner(inputs)
 
-        return run() if in_python else self._javascript_thread.submit(run).result()
+        outputs, message = run() if in_python else self._javascript_thread.submit(run).result()
+        if message is not None:
+            advice = "only its first message is shown; give it an output to see more"
+            self._report(algorithm, f"the algorithm says {message!r}", advice, "decode-script-message")
+        return outputs
 
     def _once(self, script: Script, make: Callable[[], Any]) -> Any:
         if id(script) not in self._compiled:
@@ -138,12 +140,13 @@ class Scripts:
             "value": _for_script(eng if reference.calibrated else raw),
             "rawValue": _for_script(raw),
             "valid": value.valid,
+            "generationTimeMillis": None if host.time is None else host.time // 10**6,
             "generationTime": None if host.time is None else _for_script(Instant(host.time)),
         }
 
-    def _report(self, item: Item, message: str, advice: str) -> None:
+    def _report(self, item: Item, message: str, advice: str, code: str = "decode-script-failed") -> None:
         finding = Finding(
-            code="decode-script-failed",
+            code=code,
             severity=Severity.WARNING,
             message=message,
             source=item.source,
