@@ -35,6 +35,7 @@ IMPLIED = "implied"  # marks a faulty entry that follows from a fault elsewhere 
 # Conventions of Yamcs.
 NO_PARAMETER = "_yamcs_ignore"
 MANDATORY_INPUT = "Yamcs:AlgorithmMandatoryInput"
+SIZE_MEMBER = "Yamcs:AggregateMember"
 ARGUMENT_PREFIX = "/yamcs/cmd/arg/"
 
 UNBOUNDED_BITS = MAX_PACKET_BYTES * 8  # stands for "no maximum" where the schema demands one

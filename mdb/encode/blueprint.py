@@ -17,7 +17,7 @@ from mdb.model.database import Database, Holder
 from mdb.model.encodings import BinaryEncoding, StringEncoding
 from mdb.model.expressions import ArgumentRef, ParameterRef
 from mdb.model.traversal import nodes, rewrite
-from mdb.model.types import BinaryType, FaultyType, Parameter
+from mdb.model.types import BinaryType, FaultyType, Member, Parameter
 
 ROOT = "command"
 FIXED_PREFIX = re.compile(r"fixed \d+/")  # makes a fixed value's name unique
@@ -36,6 +36,7 @@ class Blueprint:
         self.placed: set[str] = set()
         self.certain: set[str] = set()  # placed whatever the other values are
         self.repeated: set[str] = set()
+        self._members: set[str] = set()  # of aggregates, which another member refers to
         self._containers: dict[str, Container] = {}
         self._parameters: dict[str, Parameter] = {}
         lineage = source.command_lineage(command)
@@ -43,6 +44,7 @@ class Blueprint:
             whose = "its definition" if faulty is command else f"the definition of its base {faulty.name}"
             raise Refusal(f"{whose} has a fault: {faulty.fault}")
         self.arguments = self._declare(lineage)
+        self.has_layout = any(each.container for each in lineage)
         self.root = self._container(ROOT, source.holders_of(command), 0)
         self._survey(self.root, True, False, set())
         self._add_referenced()
@@ -65,7 +67,8 @@ class Blueprint:
     @property
     def inputs(self) -> dict[str, Parameter]:
         """What a caller may give: arguments, and the telemetry parameters that the command uses."""
-        return {name: parameter for name, parameter in self._parameters.items() if name not in self.constants}
+        hidden = self.constants.keys() | self._members
+        return {name: parameter for name, parameter in self._parameters.items() if name not in hidden}
 
     def _declare(self, lineage: list[Command]) -> dict[str, Argument]:
         arguments: dict[str, Argument] = {}
@@ -134,10 +137,15 @@ class Blueprint:
                 if not isinstance(part, ParameterEntry | ParameterRef):
                     raise Refusal(f"its definition has a fault: {part.reason}")
                 if (name := part.parameter) not in self._parameters:
-                    if name not in self._source.parameters:
-                        raise Refusal(f"its layout uses an argument {name}, which it does not have")
-                    self._parameters[name] = self._source.parameters[name]
+                    self._parameters[name] = self._source.parameters.get(name) or self._member(name)
                     pending.append(self._parameters[name])
+
+    def _member(self, name: str) -> Parameter:
+        for member in nodes(tuple(self._parameters.values()), Member):
+            if member.name == name:
+                self._members.add(name)
+                return Parameter(name=name, type=member.type)
+        raise Refusal(f"its layout uses an argument {name}, which it does not have")
 
 
 def as_telemetry(part: Any) -> Any:

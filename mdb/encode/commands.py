@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from mdb.encode import spelling
+from mdb.encode.assembly import label
 from mdb.encode.blueprint import Blueprint
 from mdb.encode.evaluation import holds
 from mdb.encode.filling import Filling, Given, Series, default_of
@@ -17,12 +18,12 @@ from mdb.encode.memory import Key
 from mdb.encode.refusal import Refusal, about, shown
 from mdb.encode.summaries import summary_of
 from mdb.model.commands import Command
-from mdb.model.conditions import Condition
+from mdb.model.conditions import Condition, Dynamic, Quantity
 from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
 from mdb.model.names import find, suggestion
 from mdb.model.traversal import nodes
-from mdb.model.types import ScalarType
+from mdb.model.types import AggregateType, ArrayType, DataType, ScalarType
 from mdb.text import listed
 
 if TYPE_CHECKING:
@@ -93,6 +94,33 @@ class CommandFilling(Filling):
     def __init__(self, blueprint: Blueprint, values: Mapping[str, Given | Series]) -> None:
         values = {**values, **blueprint.constants}
         super().__init__(blueprint.database, {}, values, blueprint.required, blueprint.arguments)
+        self._aggregates: list[tuple[Key, AggregateType]] = []  # those being written, outermost first
+
+    def value(self, given: Given | None, key: Key, data_type: DataType, dimensions: tuple[Quantity, ...] = ()) -> None:
+        if not isinstance(data_type, AggregateType):
+            super().value(given, key, data_type, dimensions)
+            return
+        self._infer_member_sizes(given, key, data_type)
+        self._aggregates.append((key, data_type))
+        super().value(given, key, data_type)
+        self._aggregates.pop()
+
+    def _infer_member_sizes(self, given: Given | None, key: Key, data_type: AggregateType) -> None:
+        names = [member.name for member in data_type.members]
+        for member, part in zip(data_type.members, self.members(given, key, data_type), strict=True):
+            match member.type:
+                case ArrayType(dimensions=[Dynamic(ParameterRef(name, ()), 1, intercept)]) if part and name in names:
+                    with about(label((key[0], (*key[1], member.name)))):
+                        count = len(spelling.as_elements(part.value)) - intercept
+                    self.required[key[0], (*key[1], name)] = Given(count, spelling.ARGUMENT)
+
+    def recall(self, reference: ParameterRef, first: bool = False) -> Any:
+        """Inside an aggregate, a member is found before an argument of that name."""
+        for (name, path), data_type in reversed(self._aggregates):
+            if any(member.name == reference.parameter for member in data_type.members):
+                inner = (*path, reference.parameter, *reference.path)
+                return super().recall(replace(reference, parameter=name, path=inner), first)
+        return super().recall(reference, first)
 
     def raw(self, given: Given | None, key: Key, data_type: ScalarType, size: int | None) -> Any:
         if given is not None and not given.rules.raw:
@@ -115,8 +143,8 @@ def encode_command(blueprint: Blueprint, arguments: Mapping[str, Any]) -> bytes:
     _require_arguments(blueprint, filling)
     data = filling.build(blueprint.root)
     filling.require_all_used()
-    if not data:
-        raise Refusal("its definition has no entries, so it has no bytes")
+    if not data and not blueprint.has_layout:
+        raise Refusal("its definition has no container, so it has no bytes")
     if any(holds(restriction, filling.recall) is False for restriction in blueprint.restrictions):
         names = (each.parameter for each in nodes(tuple(blueprint.restrictions), ParameterRef))
         raise Refusal(f"the values do not meet its container's restriction on {listed(names)}")

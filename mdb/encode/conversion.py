@@ -14,7 +14,7 @@ from mdb.encode.refusal import Refusal, shown
 from mdb.encode.spelling import Rules
 from mdb.encode.summaries import allowed_numbers, describe
 from mdb.encode.times import TimeScale, exactly
-from mdb.encode.words import usable
+from mdb.encode.words import holds_bytes, usable
 from mdb.model.alarms import Interval
 from mdb.model.calibrators import Calibrator
 from mdb.model.encodings import (
@@ -32,6 +32,7 @@ from mdb.model.types import (
     BinaryType,
     BooleanType,
     EnumeratedType,
+    FloatType,
     IntegerType,
     RelativeTimeType,
     ScalarType,
@@ -62,7 +63,8 @@ class Conversion:
             return raw, self.engineering(raw)
         eng, raw = self._convert(value, rules)
         if rules.checks_ranges and self.type.valid_ranges_are_raw:
-            self._require_valid(raw, f"the raw value of {shown(value)}, {shown(raw)},")
+            number = spelling.as_number(raw, spelling.RAW) if isinstance(raw, str) and self.type.valid_ranges else raw
+            self._require_valid(number, f"the raw value of {shown(value)}, {shown(raw)},")
         return raw, eng
 
     def unplaced(self, value: Any, rules: Rules) -> tuple[Any, Any]:
@@ -83,7 +85,7 @@ class Conversion:
             return spelling.as_integer(value, rules)
         if isinstance(encoding, StringEncoding):
             return spelling.as_text(value)
-        if isinstance(encoding, BinaryEncoding):
+        if holds_bytes(encoding):
             return spelling.as_bytes(value)
         return self._stored(spelling.as_number(value, rules))
 
@@ -101,6 +103,8 @@ class Conversion:
             return text, self._from_text(data_type, text, rules)
         if isinstance(data_type, BinaryType):
             data = spelling.as_bytes(value)
+            if data_type.length is not None and len(data) not in data_type.length:
+                raise Refusal(f"it has {len(data)} bytes; allowed: {describe(data_type.length)}")
             return data, self._from_bytes(data)
         if isinstance(data_type, AbsoluteTimeType):
             time = spelling.as_time(value)
@@ -204,7 +208,7 @@ class Conversion:
 
     def _from_bytes(self, data: bytes) -> Any:
         encoding = self.type.encoding
-        if isinstance(encoding, BinaryEncoding):
+        if holds_bytes(encoding):
             return data
         if isinstance(encoding, IntegerEncoding):
             return int.from_bytes(data, signed=integer_bounds(encoding)[0] < 0)
@@ -228,7 +232,9 @@ class Conversion:
         if isinstance(encoding, SecondsEncoding):
             return number
         if isinstance(encoding, StringEncoding):
-            return repr(number).removesuffix(".0")
+            text = repr(number).removesuffix(".0")
+            with_point = self.forward and isinstance(self.type, FloatType) and text.lstrip("-").isdigit()
+            return f"{text}.0" if with_point else text
         if not math.isfinite(number) or number % 1:
             raise Refusal(f"{number} is not a whole number, and its encoding holds no other")
         return int(number)

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from mdb.encode.refusal import Refusal, shown
@@ -35,6 +36,7 @@ CELL = Rules(any_number=True, any_case=True, non_finite=True, drops_fraction=Tru
 TELEMETRY = Rules(any_number=True, non_finite=True)
 RAW = Rules(raw=True, non_finite=True, checks_ranges=False)
 
+_BARE_WORD = re.compile(r""""(?:[^"\\]|\\.)*+"?|'[^']*+'|[^\s{}\[\]:,"']+""")
 _MINUS = str.maketrans("\N{MINUS SIGN}", "-")
 _WITH_POINT = re.compile(r"[-+]?[0-9]+(\.0*|(\.[0-9]*)?[eE]\+?[0-9]+)")
 _LEADING_ZEROS = re.compile(r"[-+]?0[0-9]{1,40}")
@@ -100,10 +102,12 @@ def as_label_value(data_type: EnumeratedType, value: Any, rules: Rules) -> int:
         if len({label.label for label in found}) > 1:
             raise Refusal(f"{shown(value)} is ambiguous: it could be {listed(label.label for label in found)}")
     for label in found:
-        # An exact value wins over a range, so the start of a range may belong to another label.
-        last = min(label.value + len(labels), label.value if label.max_value is None else label.max_value)
-        for number in range(label.value, last + 1):
-            if (len(found) == 1 and label.max_value is None) or data_type.label_of(number) == label.label:
+        if label.max_value is None:
+            return label.value
+        # The middle, as in Yamcs. An exact value wins over a range, so that may belong to another label.
+        middle = int(Fraction(label.value + label.max_value, 2))
+        for number in (middle, *range(label.value, min(label.value + len(labels), label.max_value) + 1)):
+            if data_type.label_of(number) == label.label:
                 return number
     if rules.any_number or not labels:
         try:
@@ -169,10 +173,15 @@ def as_elements(value: Any) -> Sequence[Any]:
 
 
 def as_members(value: Any) -> Mapping[str, Any]:
-    members = _json(value) if isinstance(value, str) else value
+    members = (_json(value) or _json(_BARE_WORD.sub(_quoted, value))) if isinstance(value, str) else value
     if not isinstance(members, Mapping):
         raise Refusal(f'{shown(value)} is not an aggregate; write it like {{"x": 1, "y": 2}}')
     return members
+
+
+def _quoted(found: re.Match[str]) -> str:
+    """Yamcs lets dictionaries leave out JSON's quotes, or use single ones."""
+    return found[0] if found[0].startswith('"') else json.dumps(found[0].strip("'"))
 
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -15,13 +15,20 @@ from mdb.model.encodings import (
     IntegerEncoding,
     SecondsEncoding,
     StringEncoding,
+    Transform,
 )
+
+
+def holds_bytes(encoding: Encoding | None) -> bool:
+    if isinstance(encoding, CustomEncoding):
+        return encoding.transform in (Transform.REMAINING, Transform.LEADING_SIZE, Transform.REVERSED)
+    return isinstance(encoding, BinaryEncoding)
 
 
 def usable(encoding: Encoding | None) -> Encoding:
     if encoding is None:
         raise Refusal("its type has no encoding")
-    if isinstance(encoding, CustomEncoding):
+    if isinstance(encoding, CustomEncoding) and not holds_bytes(encoding):
         raise Refusal("a script decodes it, and a script cannot be run backwards")
     return encoding
 
@@ -39,7 +46,22 @@ def words_of(encoding: Encoding | None, raw: Any, size: int | None) -> list[Word
         raise Refusal(f"its size comes to {size} bits; the packet size limit is {MAX_PACKET_BYTES >> 20} MiB")
     if isinstance(encoding, StringEncoding):
         return _string_words(encoding, raw, size)
+    if isinstance(encoding, CustomEncoding):
+        return _transformed_words(encoding, raw)
     return [_binary_word(raw, size or 0)]
+
+
+def _transformed_words(encoding: CustomEncoding, raw: bytes) -> list[Word]:
+    if encoding.transform is Transform.REVERSED:
+        if encoding.declared and isinstance(size := encoding.declared.size, int) and 8 * len(raw) != size:
+            raise Refusal(f"it has {len(raw)} bytes; allowed: exactly {size // 8}")
+        raw = raw[::-1]
+    content = _binary_word(raw, 8 * len(raw))
+    if encoding.transform is not Transform.LEADING_SIZE:
+        return [content]
+    if len(raw) >> encoding.operand:
+        raise Refusal(f"{len(raw)} bytes are too many; allowed: at most {2**encoding.operand - 1}")
+    return [Word.of(encoding.operand, len(raw)), content]
 
 
 def _binary_word(raw: bytes | int, size: int) -> Word:

@@ -106,12 +106,25 @@ class BinaryEncoding:
     size: Quantity
 
 
+class Transform(StrEnum):
+    REMAINING = "remaining"  # the rest of a packet; in a command, the bytes as they are given
+    LEADING_SIZE = "leading-size"  # the operand is the width of a big-endian count of bytes
+    REVERSED = "reversed"  # the last byte comes first
+    HEX_TEXT = "hex-text"
+    BIT_MASK = "bit-mask"  # true if every bit of the operand is set
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CustomEncoding:
-    """A user's Python finds the size and the raw value. `declared` is the encoding stated beside it, if any."""
+    """A user's Python finds the size and the raw value. `declared` is the encoding stated beside it, if any.
+
+    With a `transform`, the script only names something that mdb does itself.
+    """
 
     decoder: Script
     declared: BinaryEncoding | None = None
+    transform: Transform | None = None
+    operand: int = 0
 
 
 Encoding = IntegerEncoding | FloatEncoding | SecondsEncoding | StringEncoding | BinaryEncoding | CustomEncoding

@@ -180,6 +180,8 @@ def encoding_text(encoding: Encoding | None) -> str:
     match encoding:
         case None:
             return "computed"
+        case CustomEncoding(transform=transform) if transform:
+            return f"binary, {transform.replace('-', ' ')}"
         case CustomEncoding(decoder=script):
             return f"decoded by a {script.language} script"
         case SecondsEncoding():

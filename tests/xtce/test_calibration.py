@@ -127,7 +127,7 @@ def test_the_first_context_that_holds_wins():
     [
         (within("MathOperationCalibrator", postfix("x +")), "", ["invalid-value"]),
         (within("MathOperationCalibrator", postfix("x $missing +")), "", ["unresolved-reference"]),
-        ("<PolynomialCalibrator/>", "", ["invalid-value"]),
+        ("<SplineCalibrator/>", "", ["invalid-value"]),
         ("", in_context(equals("missing", 1), polynomial(1)), ["invalid-value", "unresolved-reference"]),
         (polynomial(2), in_context(equals("missing", 1), polynomial(1)), ["invalid-value", "unresolved-reference"]),
     ],

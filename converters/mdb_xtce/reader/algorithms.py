@@ -6,7 +6,7 @@ from mdb.model.traversal import rewrite
 from mdb_xtce.reader.calibrators import read_postfix
 from mdb_xtce.reader.conditions import finite, guess_literal, read_parameter_ref
 from mdb_xtce.reader.context import Context
-from mdb_xtce.reader.encodings import read_script_text
+from mdb_xtce.reader.transforms import read_script_text
 from mdb_xtce.tree import Fault, Node
 from mdb_xtce.vocabulary import MANDATORY_INPUT
 

@@ -23,7 +23,7 @@ _SHUFFLES = {"swap": (2, (1, 0)), "drop": (1, ()), "dup": (1, (0, 0)), "over": (
 def read_calibrators(context: Context, encoding: Node) -> tuple[Calibrator | None, tuple[ContextCalibrator, ...]]:
     """One that cannot be read gives no value, so that a raw number never passes for a calibrated one."""
     default_node = encoding.child("DefaultCalibrator")
-    default = None if default_node is None else _calibrator(context, default_node)
+    default = None if default_node is None or not default_node.children else _calibrator(context, default_node)
     contexts = []
     try:
         for node in encoding.listed("ContextCalibratorList", "ContextCalibrator"):
@@ -67,7 +67,9 @@ def _polynomial(context: Context, node: Node) -> Calibrator:
             context.report.repaired(term, f"this term replaces an earlier one of exponent {exponent}", "remove one")
         terms[exponent] = float(finite(term, "coefficient"))
     if not terms:
-        raise Fault(node, "PolynomialCalibrator has no Term")
+        # Generators leave out the terms that are 0.
+        context.report.repaired(node, "PolynomialCalibrator has no Term, so every value is 0", "give it its terms")
+        return Polynomial((0.0,))
     if all(exponent >= 0 and exponent == int(exponent) for exponent in terms):
         return Polynomial(tuple(terms.get(exponent, 0.0) for exponent in range(int(max(terms)) + 1)))
     # XTCE 1.1 allows any exponent.

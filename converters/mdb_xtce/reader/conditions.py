@@ -82,6 +82,9 @@ def optional_condition(context: Context, parent: Node, tag: str) -> Condition | 
     node = parent.child(tag)
     if node is None or all(child.tag == "NextContainer" for child in node.children):
         return None
+    if [(child.tag, child.children) for child in node.children] == [("ComparisonList", [])]:
+        context.report.repaired(node.need_child("ComparisonList"), "the list is empty, so it always holds", "remove it")
+        return None
     return read_condition(context, node)
 
 
@@ -131,16 +134,24 @@ def _with_literal(context: Context, node: Node, operand: Node, operator: Operato
         family = encoding.tag.removesuffix("DataEncoding")
     if family != "Enumerated":
         return Comparison(reference, operator, _literal(node, text, family, type_node))
-    labels = {part.attributes.get("label") for part in (type_node.peek("EnumerationList") or type_node).children}
+    listed = (type_node.peek("EnumerationList") or type_node).children
+    labels = {part.attributes.get("label") for part in listed}
     label = text if text in labels else text.strip()
     if label not in labels:
-        if isinstance(number := parse_number(label), int):
-            advice = 'give a label, or set useCalibratedValue="false"'
+        advice = 'give a label, or set useCalibratedValue="false"'
+        # Only a value with no label has its number as the engineering value.
+        if isinstance(number := parse_number(label), int) and not any(_covers(part, number) for part in listed):
             context.report.repaired(node, f"{label} is no label, so it is compared with the raw value", advice)
             return Comparison(replace(reference, calibrated=False), operator, number)
         message = f"{label!r:.60} is not a label of {type_node.name}"
-        context.report.warn("xtce-unknown-label", node, message, "use one of its labels")
+        context.report.warn("xtce-unknown-label", node, message, advice)
     return Comparison(reference, operator, label)
+
+
+def _covers(enumeration: Node, number: int) -> bool:
+    low = parse_number(enumeration.attributes.get("value", ""))
+    high = parse_number(enumeration.attributes.get("maxValue", ""))
+    return low is not None and low <= number <= (low if high is None else high)
 
 
 def guess_literal(text: str) -> Scalar:

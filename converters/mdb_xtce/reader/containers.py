@@ -155,8 +155,9 @@ class Layouts:
             if location.get("referenceLocation") == "nextEntry":
                 raise unsupported(location, "a location relative to the next entry")
             fields["anchor"] = context.report.choice(location, "referenceLocation", "previousEntry", ANCHORS)
-            fields["offset"] = read_quantity(context, location, least=-(2**63))
-        if repeat := node.child("RepeatEntry"):
+            stated = location.children or location.text.strip()
+            fields["offset"] = read_quantity(context, location, least=-(2**63)) if stated else 0
+        if (repeat := node.child("RepeatEntry")) and repeat.children:
             gap = repeat.child("Offset")
             bits = 0 if gap is None else gap.integer("offsetSizeInBits", 0)  # XTCE 1.1
             fields["repeat"] = Repeat(

@@ -23,7 +23,7 @@ _KEPT_ELEMENTS = _PROSE | {
     *("PhysicalAddressSet", "TimeAssociation", "ToString", "ErrorDetectCorrect", "CustomAlarm", "NextContainer"),
     *("ExternalAlgorithmSet", "ToBinaryTransformAlgorithm", "BlockMetaCommand", "MetaCommandRef", "Interlock"),
     *("TransmissionConstraintList", "ContextSignificanceList", "VerifierSet", "ParameterToSetList"),
-    *("ParametersToSuspendAlarmsOnSet", "ReferenceTime", "ByteOrderList"),
+    *("ParametersToSuspendAlarmsOnSet", "ReferenceTime", "ByteOrderList", "FromBinaryTransformAlgorithm"),
 }
 # With the values that say nothing.
 _KEPT_ATTRIBUTES: dict[str, tuple[str, ...]] = dict.fromkeys(_PROSE_ATTRIBUTES, ("",)) | {

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from mdb.model.algorithms import Script
 from mdb.model.conditions import Quantity
 from mdb.model.encodings import (
     FLOAT_BITS,
     BinaryEncoding,
     ByteOrder,
-    CustomEncoding,
     Encoding,
     FloatEncoding,
     FloatForm,
@@ -18,6 +16,7 @@ from mdb.model.encodings import (
 )
 from mdb_xtce.reader.conditions import QUANTITIES, read_quantity
 from mdb_xtce.reader.context import Context
+from mdb_xtce.reader.transforms import read_transform
 from mdb_xtce.tree import Fault, Node, unsupported
 from mdb_xtce.vocabulary import CHARSETS, FLOAT_FORMS, INTEGER_FORMS, NO_PARAMETER, UNBOUNDED_BITS
 
@@ -25,15 +24,15 @@ _INTEGER_FORMS = INTEGER_FORMS | {
     "twosCompliment": IntegerForm.TWOS_COMPLEMENT,
     "onesCompliment": IntegerForm.ONES_COMPLEMENT,
 }
-_FLOAT_FORMS = FLOAT_FORMS | {"IEEE754": FloatForm.IEEE_754}
+_FLOAT_FORMS = FLOAT_FORMS | {"IEEE754": FloatForm.IEEE_754, "MIL1750A": FloatForm.MIL_1750A}
 _CHARSETS = CHARSETS | {"ASCII": "ascii", "UTF8": "utf-8"}
 _BYTE_ORDERS = {"mostSignificantByteFirst": ByteOrder.BIG, "leastSignificantByteFirst": ByteOrder.LITTLE}
 _BIT_ORDERS = {"mostSignificantBitFirst": False, "leastSignificantBitFirst": True}
 
 
-def read_encoding(context: Context, node: Node) -> Encoding:
+def read_encoding(context: Context, node: Node, family: str) -> Encoding:
     if node.tag == "BinaryDataEncoding":
-        return _binary(context, node)
+        return _binary(context, node, family)
     if node.tag == "StringDataEncoding":
         return _string(context, node)
     word = node.get("encoding", "").strip()
@@ -88,29 +87,15 @@ def _without_effect(context: Context, node: Node, what: str) -> None:
     context.report.warn("xtce-no-effect", node, message, "check that the bytes are meant to be taken as they come")
 
 
-def _binary(context: Context, node: Node) -> Encoding:
+def _binary(context: Context, node: Node, family: str) -> Encoding:
     if _reverse_bits(context, node) | (_byte_order(context, node) != ByteOrder.BIG):
         _without_effect(context, node, "a bit or byte order")
-    algorithm, size = node.child("FromBinaryTransformAlgorithm"), node.child("SizeInBits")
-    if algorithm is None:
-        if node.peek("ToBinaryTransformAlgorithm") and context.commanding:
-            raise unsupported(node, "a ToBinaryTransformAlgorithm")
-        return BinaryEncoding(size=read_quantity(context, node.need_child("SizeInBits")))
-    # A negative size is the usual way to say that the algorithm finds it.
-    bits = -1 if size is None else read_quantity(context, size, least=-(2**63))
-    declared = None if isinstance(bits, int) and bits < 0 else BinaryEncoding(size=bits)
-    language, text = read_script_text(algorithm)
-    for inputs in algorithm.each("InputSet"):
-        context.keep(inputs)
-        context.report.inform("xtce-kept-only", inputs, "a decoder's InputSet is kept, but has no effect", "remove it")
-    script = Script(language=language, text=text, **context.describe(algorithm, algorithm.get("name", "")))
-    return CustomEncoding(decoder=script, declared=declared)
-
-
-def read_script_text(algorithm: Node) -> tuple[str, str]:
-    """The language and the code."""
-    node = algorithm.child("AlgorithmText")
-    return ("pseudo", "") if node is None else (node.get("language", "pseudo"), node.text)
+    extent = node.child("SizeInBits")
+    size = None if extent is None else _stated_size(context, extent)
+    declared = None if size is None else BinaryEncoding(size=size)
+    if encoding := read_transform(context, node, family, declared) or declared:
+        return encoding
+    raise Fault(node, "the binary has no size, and no algorithm that finds one")
 
 
 def _string(context: Context, node: Node) -> StringEncoding:
@@ -124,7 +109,9 @@ def _string(context: Context, node: Node) -> StringEncoding:
     length_bits = None if leading is None else leading.integer("sizeInBitsOfSizeTag", 16, least=1)
     if length_bits is not None and length_bits > 64:
         raise unsupported(extent, f"a leading size of {length_bits} bits")
-    size = _buffer_size(context, extent)
+    size = _stated_size(context, extent)
+    if size == 0 and (end or leading):
+        size = None
     if size is None and end is None and leading is None:
         raise Fault(extent, "the string has no size, TerminationChar or LeadingSize")
     max_bits = extent.integer("maxSizeInBits", UNBOUNDED_BITS, least=1)
@@ -138,7 +125,8 @@ def _string(context: Context, node: Node) -> StringEncoding:
     )
 
 
-def _buffer_size(context: Context, extent: Node) -> Quantity | None:
+def _stated_size(context: Context, extent: Node) -> Quantity | None:
+    """A negative size and `_yamcs_ignore` are the usual ways to say that there is none."""
     holder = extent.child("Fixed") or extent
     dynamic = holder.peek("DynamicValue")
     if dynamic and any(part.attributes.get("parameterRef") == NO_PARAMETER for part in dynamic.children):
@@ -146,4 +134,5 @@ def _buffer_size(context: Context, extent: Node) -> Quantity | None:
         return None
     if holder is extent and extent.peek(*QUANTITIES) is None and not extent.text.strip():
         return None
-    return read_quantity(context, holder)
+    size = read_quantity(context, holder, least=-(2**63))
+    return None if isinstance(size, int) and size < 0 else size

@@ -1,5 +1,6 @@
 """The findings of one reading."""
 
+import re
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -38,12 +39,16 @@ class Report:
         self.add(Severity.ERROR, fault.code, fault.node, fault.message, fault.advice)
 
     def choice(self, node: Node, attribute: str, default: str | None, words: Mapping[str, T]) -> T:
-        """The meaning of an attribute that holds one of some words. Another letter case is repaired."""
+        """The meaning of an attribute that holds one of some words. Case and punctuation are repaired."""
         word = (node.need(attribute) if default is None else node.get(attribute, default)).strip()
         if word in words:
             return words[word]
         for known, meaning in words.items():
-            if known.lower() == word.lower():
+            if _plain(known) == _plain(word):
                 self.repaired(node, f"{attribute}={word!r} is read as {known!r}")
                 return meaning
         raise Fault(node, f"{attribute}={word!r:.60} is not known", advice=f"use one of {', '.join(words)}")
+
+
+def _plain(word: str) -> str:
+    return re.sub(r"(?<=\w)[-_ ]", "", word).lower()

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mdb.limits import MAX_NESTING, MAX_VALUES_PER_PACKET
+from mdb.model.alarms import Interval
+from mdb.model.encodings import BinaryEncoding
 from mdb.model.findings import MdbError
 from mdb.model.items import Annotation
 from mdb.model.sizes import fixed_count
@@ -35,8 +37,8 @@ from mdb_xtce.reader.conditions import finite, read_dimensions, read_parameter_r
 from mdb_xtce.reader.context import Context
 from mdb_xtce.reader.encodings import read_encoding
 from mdb_xtce.reader.index import ENCODINGS, FAMILIES, note
-from mdb_xtce.tree import Fault, Node, parse_number
-from mdb_xtce.vocabulary import FAULT, FORMAT, NAMED_EPOCHS, ORIGINAL, REFERENCE
+from mdb_xtce.tree import Fault, Node, parse_number, unsupported
+from mdb_xtce.vocabulary import FAULT, FORMAT, NAMED_EPOCHS, ORIGINAL, REFERENCE, SIZE_MEMBER
 
 _SCALARS: dict[str, type[ScalarType]] = {
     "Integer": IntegerType,
@@ -49,6 +51,7 @@ _SCALARS: dict[str, type[ScalarType]] = {
     "RelativeTime": RelativeTimeType,
 }
 _ZONED_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(Z|[+-]\d\d:\d\d)")
+_BYTE_LIMIT = re.compile(r"(min|max)Length\s*=\s*([0-9]{1,18})")
 
 
 class _Read(NamedTuple):
@@ -113,11 +116,15 @@ class Types:
         if (reason := note(node, FAULT)) is not None:
             raise Fault(node, reason)
         initial_value = _initial_value(node, family)
+        if family == "Integer" and not context.commanding and (wide := _too_wide(context, node)):
+            return _Read(BinaryType(encoding=wide, **context.describe(node, name)))
         if family in _SCALARS:
             fields = _scalar_fields(context, node, family)
             return _Read(_SCALARS[family](initial_value=initial_value, **fields, **context.describe(node, name)))
         data_type: DataType
         if family == "Array":
+            if note(node, SIZE_MEMBER) is not None and not context.commanding:
+                raise unsupported(node, "an array whose size is in a member of the aggregate around it")
             node.get("numberOfDimensions")  # in XTCE 1.1, where only entries give the sizes
             parts, dimensions = [self._referred(node, "arrayTypeRef", kind)], read_dimensions(context, node)
             values = parts[0].values * max(1, fixed_count(dimensions) or 1)
@@ -154,6 +161,18 @@ def _too_deep(node: Node) -> Fault:
     return Fault(node, f"types are nested past the nesting limit of {MAX_NESTING}", "xtce-limit")
 
 
+def _too_wide(context: Context, node: Node) -> BinaryEncoding | None:
+    """Such an integer is nearly always filler or a block of data, and what follows it must not be lost."""
+    encoding = node.peek("IntegerDataEncoding")
+    if encoding is None or encoding.children or (bits := encoding.integer("sizeInBits", 8, least=1)) <= 64:
+        return None
+    context.report.repaired(encoding, f"an integer of {bits} bits is read as binary", "make it a binary type")
+    encoding.settled = True
+    for attribute in ("signed", "sizeInBits"):
+        node.get(attribute)
+    return BinaryEncoding(size=bits)
+
+
 def _initial_value(node: Node, family: str) -> str | None:
     text = node.get("initialValue")
     if text is None:
@@ -175,7 +194,7 @@ def _scalar_fields(context: Context, node: Node, family: str) -> dict[str, Any]:
         if fields.pop("units"):
             context.report.inform("xtce-nonstandard", node, "a time's UnitSet is dropped", "set units on Encoding")
     if encoding := holder.child(*ENCODINGS):
-        fields["encoding"] = read_encoding(context, encoding)
+        fields["encoding"] = read_encoding(context, encoding, family)
         fields["calibrator"], fields["context_calibrators"] = read_calibrators(context, encoding)
     if family in ("Integer", "Float"):
         fields |= _number_fields(node, family, bool(fields.get("calibrator") or fields.get("context_calibrators")))
@@ -188,6 +207,8 @@ def _scalar_fields(context: Context, node: Node, family: str) -> dict[str, Any]:
         fields["length"] = whole_numbers(read_interval(length))
         if not context.commanding:
             context.report_kept(length, "a parameter's SizeRangeInCharacters")
+    elif family == "Binary" and context.commanding:
+        fields["length"] = _byte_limits(node)
     elif family == "AbsoluteTime":
         fields |= _epoch(context, node)
     fields["alarm"], fields["context_alarms"] = read_alarms(context, node, family, fields.get("labels", ()))
@@ -196,6 +217,14 @@ def _scalar_fields(context: Context, node: Node, family: str) -> dict[str, Any]:
     if family == "Enumerated" and (fields.get("calibrator") or fields.get("context_calibrators")):
         context.report_kept(node, "an enumeration's calibrator")
     return fields
+
+
+def _byte_limits(node: Node) -> Interval | None:
+    """Yamcs has them in ancillary data."""
+    notes = node.peek("AncillaryDataSet")
+    texts = (data.text.strip() for data in (notes.children if notes else ()) if data.attributes.get("name") == "Yamcs")
+    limits = {found[1]: int(found[2]) for found in map(_BYTE_LIMIT.fullmatch, texts) if found}
+    return Interval(limits.get("min"), limits.get("max")) if limits else None
 
 
 def _unit(context: Context, node: Node) -> Unit:

@@ -12,6 +12,7 @@ from mdb.model.encodings import (
     FloatEncoding,
     IntegerEncoding,
     StringEncoding,
+    Transform,
 )
 from mdb_xtce.vocabulary import CHARSETS, FLOAT_FORMS, INTEGER_FORMS, NO_PARAMETER, UNBOUNDED_BITS
 from mdb_xtce.writer.conditions import write_quantity
@@ -31,7 +32,10 @@ def write_encoding(context: Context, encoding: Encoding, commanding: bool) -> El
         return tag("BinaryDataEncoding", write_quantity(context, "SizeInBits", encoding.size, commanding))
     if isinstance(encoding, CustomEncoding):
         size = write_quantity(context, "SizeInBits", encoding.declared.size if encoding.declared else -1, commanding)
-        return tag("BinaryDataEncoding", size, _decoder(context, encoding.decoder))
+        if commanding and encoding.transform is Transform.REMAINING:
+            return tag("BinaryDataEncoding", size)
+        way = "To" if commanding and encoding.transform else "From"
+        return tag("BinaryDataEncoding", size, _algorithm(context, f"{way}BinaryTransformAlgorithm", encoding.decoder))
     raise Inexpressible("seconds and ticks as one number")
 
 
@@ -59,9 +63,9 @@ def write_script_text(script: Script) -> Element | None:
     return tag("AlgorithmText", text=script.text, language=script.language) if stated else None
 
 
-def _decoder(context: Context, script: Script) -> Element:
+def _algorithm(context: Context, element: str, script: Script) -> Element:
     def named(name: str | None) -> Element:
-        return context.describe(tag("FromBinaryTransformAlgorithm", write_script_text(script), name=name), script)
+        return context.describe(tag(element, write_script_text(script), name=name), script)
 
     return context.schema.offer(named(script.name or None), lambda: named("decoder"), equivalent=True)
 

@@ -6,6 +6,7 @@ from mdb.decode.compiler.context import LARGEST_SIZE, Context, Scope
 from mdb.decode.host import Host
 from mdb.decode.kernel import function, kind, op
 from mdb.decode.shapes import Leaf
+from mdb.decode.transforms import apply_transform
 from mdb.model.encodings import (
     FLOAT_BITS,
     BinaryEncoding,
@@ -119,12 +120,20 @@ def _read_string(context: Context, encoding: StringEncoding, cell: int, scope: S
 
 
 def _read_custom(context: Context, encoding: CustomEncoding, leaf: Leaf, cell: int) -> None:
-    if not context.database.origin.options.allow_scripts:
+    if encoding.transform is None and (language := encoding.decoder.language).lower() != "python":
+        context.fail(f"its decoder is in {language}, not in Python")
+        return
+    if encoding.transform is None and not context.database.origin.options.allow_scripts:
         context.fail("its decoder is a script, and scripts are not allowed (--allow-scripts)")
         return
 
     def decode(host: Host) -> None:
-        host.push(host.scripts.decode_value(encoding.decoder, host, leaf, cell))
+        if encoding.transform is None:
+            host.push(host.scripts.decode_value(encoding.decoder, host, leaf, cell))
+        else:
+            bits, raw = apply_transform(encoding, host.packet, host.position)
+            host.set_raw(leaf, cell, raw)
+            host.push(bits)
 
     decoded = Label()
     context.call_python(decode)

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from mdb.encode import spelling
 from mdb.encode.filling import Given
 from mdb.encode.numbers import integer_bounds, number_bounds
-from mdb.encode.words import character_bytes, room_for_text
+from mdb.encode.words import character_bytes, holds_bytes, room_for_text
 from mdb.model.alarms import Interval
 from mdb.model.calibrators import Spline
-from mdb.model.encodings import BinaryEncoding, IntegerEncoding, StringEncoding
+from mdb.model.encodings import BinaryEncoding, CustomEncoding, IntegerEncoding, StringEncoding
 from mdb.model.types import (
     AbsoluteTimeType,
     BinaryType,
@@ -84,6 +84,9 @@ def _in_range(interval: Interval, whole: bool, data_type: ScalarType, rng: rando
 
 def _raw(data_type: ScalarType, size: int | None, rng: random.Random, attempt: int) -> object:
     encoding, calibrator = data_type.encoding, data_type.calibrator
+    if isinstance(encoding, CustomEncoding) and holds_bytes(encoding):
+        declared = encoding.declared and encoding.declared.size
+        return rng.randbytes(declared // 8 if isinstance(declared, int) else rng.randrange(_USUAL_TEXT) >> attempt)
     if isinstance(encoding, BinaryEncoding):
         bits = size or 0
         return rng.getrandbits(bits if isinstance(data_type, BinaryType) else min(bits, 32)).to_bytes((bits + 7) // 8)
