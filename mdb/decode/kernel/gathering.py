@@ -3,13 +3,15 @@
 import numba
 
 from mdb.decode.kernel import flag, kind, outcome
-from mdb.decode.kernel.bits import copy_bytes, span
+from mdb.decode.kernel.bits import copy_bytes, prefetch, span
 from mdb.decode.kernel.interpreter import FLAGS
 from mdb.decode.kernel.machine import Words
 from mdb.decode.kernel.strings import padded_byte
 from mdb.jit import BYTES, INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
 
-_TILE = 64  # rows at a time: few enough that their part of the tape stays in the nearest cache
+_TILE = 32  # rows at a time: few enough that their part of the tape stays in the nearest cache
+_AHEAD = 12
+_LINE = 8  # words in a cache line
 
 
 @entry(READ_INTEGERS, INTEGERS, INTEGERS, INTEGERS)
@@ -36,12 +38,24 @@ def sort_packets(outcomes: Words, ends: Words, faults: Words, order: Words) -> b
     return True
 
 
+@inline
+def _look_ahead(outcomes: Words, marks: Words, packets: Words, row: int, rows: int) -> None:
+    """A table's packets are scattered through the batch, in a way that the processor cannot foresee."""
+    if row + 2 * _AHEAD < rows:
+        prefetch(outcomes, packets[row + 2 * _AHEAD] * outcome.WIDTH + outcome.FIRST_MARK)
+        later = packets[row + _AHEAD] * outcome.WIDTH
+        prefetch(marks, outcomes[later + outcome.FIRST_MARK])
+        prefetch(marks, outcomes[later + outcome.END_MARK] - 1)
+
+
 @entry(READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS)
 def locate_blocks(outcomes: Words, marks: Words, packets: Words, owners: Words, lines: Words, positions: Words) -> None:
     """Notes where on the tape each packet has each block. `lines` gives a block's line of `positions`, or -1."""
     rows = len(packets)
+    packets = span(packets)
     outcomes, marks, owners, lines, positions = span(outcomes), span(marks), span(owners), span(lines), span(positions)
     for row in range(rows):
+        _look_ahead(outcomes, marks, packets, row, rows)
         packet = packets[row] * outcome.WIDTH
         for mark in range(
             outcomes[packet + outcome.FIRST_MARK], outcomes[packet + outcome.END_MARK], outcome.MARK_WIDTH
@@ -64,9 +78,11 @@ def locate_occurrences(
 ) -> bool:
     """Lists every value of one parameter. `cells` gives its cell in each block, or -1. False if they do not fit."""
     rows, found = len(packets), 0
+    packets, flags, offsets = span(packets), span(flags), span(offsets)
     outcomes, marks, owners, cells = span(outcomes), span(marks), span(owners), span(cells)
     for row in range(rows):
         offsets[row] = found
+        _look_ahead(outcomes, marks, packets, row, rows)
         packet = packets[row] * outcome.WIDTH
         for mark in range(
             outcomes[packet + outcome.FIRST_MARK], outcomes[packet + outcome.END_MARK], outcome.MARK_WIDTH
@@ -87,7 +103,15 @@ def locate_occurrences(
 def _transpose(source: Words, positions: Words, rows: int, width: int, missing: int, columns: Words) -> None:
     for first in range(0, rows, _TILE):
         last = min(first + _TILE, rows)
+        coming, reached = last, 0  # the next tile is fetched bit by bit meanwhile
         for cell in range(width):
+            later = (cell + 4) * rows if cell + 4 < width else (cell + 4 - width) * rows + _TILE
+            for start in range(first, last, _LINE):
+                prefetch(columns, later + start)
+                if coming < rows:
+                    prefetch(source, positions[coming] + reached)
+                    reached += _LINE
+                    coming, reached = (coming, reached) if reached < width else (coming + 1, 0)
             for row in range(first, last):
                 position = positions[row]
                 columns[cell * rows + row] = source[position + cell] if position >= 0 else missing
