@@ -136,15 +136,15 @@ class Assembler:
 
     def start_run(self, lenient: bool = False) -> None:
         if not self._run:
-            self._run, self._run_position = self.emit(op.FIELDS, 0, 0, lenient, 0, 0, 0), 0
+            self._run, self._run_position = self.emit(op.FIELDS, 0, 0, lenient, 0, 0, 0, 0, 0), 0
 
     def end_run(self) -> None:
         if self._run:
             code, start = self.code, self._run
-            lone, rows = plan_run(self._fields)
             code[start + run.ADVANCE] = self._run_position
-            code[start + run.PLAN], code[start + run.ROWS] = len(code), len(code) + len(lone)
-            code += lone + rows
+            for operand, steps in enumerate(plan_run(self._fields), run.PLAN):
+                code[start + operand] = len(code)
+                code += steps
             code[start + run.AFTER] = len(code)
             self._run, self._fields = 0, []
 

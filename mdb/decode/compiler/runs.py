@@ -15,23 +15,26 @@ class Field(NamedTuple):
     mask: int
 
 
-def plan_run(fields: list[Field]) -> tuple[list[int], list[int]]:
-    """The steps for lone fields and those for rows; none if a field does not lie in one word."""
+def plan_run(fields: list[Field]) -> list[list[int]]:
+    """The words of the plan's four lists; none if a field does not lie in one word."""
     groups: list[list[Field]] = []
     for field in fields:
         if field.form == op.SKIPPED:
             continue
         if field.offset % 8 + field.width > 64:
-            return [], []
+            return [[], [], [], []]
         if groups and _continues(groups[-1][-1], field):
             groups[-1].append(field)
         else:
             groups.append([field])
-    lone = (field for group in groups if len(group) < _SHORTEST_ROW for field in group)
-    return (
-        [word for field in lone for word in _step(field, field.form)],
-        [word for group in groups if len(group) >= _SHORTEST_ROW for word in _step(group[0], len(group))],
-    )
+    words, singles, others, rows = plan = [list[int]() for _ in range(4)]
+    for group in groups:
+        if len(group) >= _SHORTEST_ROW:
+            rows += _step(group[0], len(group))
+            continue
+        for field in group:
+            {0: words, op.SIGNED: words, op.SINGLE: singles}.get(field.form, others).extend(_step(field, field.form))
+    return plan
 
 
 def _continues(last: Field, field: Field) -> bool:

@@ -11,6 +11,8 @@ from mdb.decode.kernel.moves import offer
 from mdb.decode.kernel.numbers import read_number
 from mdb.jit import helper, inline
 
+_ANY_FORM = -1
+
 
 @inline
 def read_fields(vm: Machine, pc: int) -> int:
@@ -32,20 +34,29 @@ def read_fields(vm: Machine, pc: int) -> int:
 @helper
 def _follow_plan(vm: Machine, pc: int) -> None:
     code, start, frame = vm.code, vm.memory[reg.CURSOR] >> 3, vm.memory[reg.FRAME]
-    step, rows, after = code[pc + run.PLAN], code[pc + run.ROWS], code[pc + run.AFTER]
-    while step < rows:
-        word, form = load_word(vm.data, start + code[step]), code[step + 5]
-        number = _cut(word if form & op.LITTLE else swap_bytes(word), code[step + 1], code[step + 2], code[step + 3])
-        vm.tape[frame + code[step + 4]] = widen_single(number) if form & op.SINGLE else number
-        if form >> op.PUBLISHED_SHIFT:
-            offer(vm.memory, form >> op.PUBLISHED_SHIFT, kind.INT, number)
-        step += run.STEP
+    _take_steps(vm, code[pc + run.PLAN], code[pc + run.SINGLES], start, frame, 0)
+    _take_steps(vm, code[pc + run.SINGLES], code[pc + run.OTHERS], start, frame, op.SINGLE)
+    _take_steps(vm, code[pc + run.OTHERS], code[pc + run.ROWS], start, frame, _ANY_FORM)
+    step, after = code[pc + run.ROWS], code[pc + run.AFTER]
     while step < after:
         byte, left, right, mask = start + code[step], code[step + 1], code[step + 2], code[step + 3]
         first = frame + code[step + 4]
         for cell in range(first, first + code[step + 5]):
             vm.tape[cell] = _cut(swap_bytes(load_word(vm.data, byte)), left, right, mask)
             byte += 8 - (right >> 3)
+        step += run.STEP
+
+
+@inline
+def _take_steps(vm: Machine, step: int, stop: int, start: int, frame: int, known_form: int) -> None:
+    """Where the form is known, the tests of it are compiled away."""
+    code = vm.code
+    while step < stop:
+        word, form = load_word(vm.data, start + code[step]), code[step + 5] if known_form == _ANY_FORM else known_form
+        number = _cut(word if form & op.LITTLE else swap_bytes(word), code[step + 1], code[step + 2], code[step + 3])
+        vm.tape[frame + code[step + 4]] = widen_single(number) if form & op.SINGLE else number
+        if form >> op.PUBLISHED_SHIFT:
+            offer(vm.memory, form >> op.PUBLISHED_SHIFT, kind.INT, number)
         step += run.STEP
 
 

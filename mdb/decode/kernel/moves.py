@@ -49,14 +49,14 @@ def entry_of(memory: Words, at: int, back: int) -> int:
     return at + slot.HEADER + place * (slot.ENTRY + memory[at + slot.CAPACITY])
 
 
-@inline
+@helper
 def publish(vm: Machine, pc: int) -> int:
     value_kind, word = pop(vm.memory)
     offer(vm.memory, vm.code[pc + 1], value_kind, word)
     return pc + 2
 
 
-@helper
+@inline
 def offer(memory: Words, first_slot: int, value_kind: int, word: int) -> None:
     at = memory[first_slot]
     while at:
@@ -65,7 +65,7 @@ def offer(memory: Words, first_slot: int, value_kind: int, word: int) -> None:
         memory[at + slot.SEEN] = seen + 1
         if memory[at + slot.OCCURRENCE] < 0 or memory[at + slot.OCCURRENCE] == seen:
             memory[at + slot.COUNT] += 1
-            entry = entry_of(memory, at, 0)
+            entry = at + slot.HEADER if memory[at + slot.DEPTH] == 1 else entry_of(memory, at, 0)
             memory[entry + slot.KIND] = value_kind
             memory[entry + slot.WORD] = word
             memory[entry + slot.TIME] = memory[reg.TIME]
