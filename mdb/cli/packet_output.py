@@ -32,6 +32,8 @@ class OutputOptions:
     ] = None
 
     def __post_init__(self) -> None:
+        if self.output == "":  # as from an unset shell variable
+            raise typer.BadParameter("the name is empty", param_hint="-o")
         if self.format is OutputFormat.PARQUET and self.path is None:
             raise typer.BadParameter("Parquet is written to a folder, so name one", param_hint="-o")
 

@@ -45,7 +45,7 @@ def test_monitoring_can_be_switched_off():
 def test_an_invalid_value_is_not_monitored():
     ranged = database({"x": replace(real(), alarm=LIMITS, valid_ranges=(Interval(0, 100),))})
     found = decode(ranged, *(struct.pack(">d", number) for number in (100, 101, math.nan)))
-    assert [packet["x"].facts[3:5] for packet in found] == [(True, "CRITICAL"), (False, None), (False, None)]
+    assert [packet["x"].facts[3:5] for packet in found] == [(True, "CRITICAL"), (False, None), (True, "IN_LIMITS")]
     conditional = database({"x": Parameter(type=byte(alarm=LIMITS), valid_when=compare("on", "==", 1)), "on": byte()})
     assert levels(conditional, [4, 1], [4, 0]) == ["CRITICAL", None]
 

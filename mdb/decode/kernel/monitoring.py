@@ -30,7 +30,7 @@ def valid_ranges(vm: Machine, pc: int) -> int:
     after = pc + 3 + 4 * vm.code[pc + 2]
     if is_number(value_kind):
         for interval in range(pc + 3, after, 4):
-            if _side(vm, interval, value_kind, word) == _INSIDE:
+            if _side(vm, interval, value_kind, word) <= _INSIDE:  # NaN passes, as in Yamcs
                 return after
         vm.flags[vm.memory[reg.FRAME] + vm.code[pc + 1]] |= flag.INVALID
     return after
