@@ -237,7 +237,8 @@ class Conditions:
             if not all(term.whole and term.magnitude < EXACT / 2 for term in terms):
                 return None
             inverse = Op.SUBTRACT if left.operator is Op.ADD else Op.ADD
-            left, right = left.operands[0], operation(inverse, right, left.operands[1])
+            staying, crossing = left.operands
+            left, right = staying, operation(inverse, right, crossing)
         for side in (left, right):
             term = translate(side, self._meanings.term)
             if len(set(nodes(side, ParameterRef))) != 1 or term.partial or (term.whole and term.magnitude > EXACT):
