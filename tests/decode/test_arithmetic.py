@@ -135,6 +135,7 @@ POINTS = ((10, 0), (20, 100), (40, 120), (50, 20))
         (Spline(POINTS), 30, 110),
         (Spline(POINTS), 50, 20),
         (Spline(POINTS), 51, None),
+        (Spline(((0, 0), (5, 1), (5, 8), (9, 9))), 5, 1),
         (Spline(POINTS, extrapolate=True), 5, -50),
         (Spline(POINTS, extrapolate=True), 60, -80),
         (Spline(POINTS, order=0), 39, 100),

@@ -51,6 +51,8 @@ def spline(vm: Machine, pc: int) -> int:
         while above - before > 1:
             middle = (before + above) >> 1
             before, above = (middle, above) if as_float(code[points + 2 * middle]) <= x else (before, middle)
+        while order and before and as_float(code[points + 2 * before - 2]) == x:
+            before -= 1  # at a jump the first of its points counts, as in Yamcs
         first = _nearest_points(code, points, count, order, before, x)
         push(vm.memory, kind.FLOAT, as_word(_interpolate(code, points + 2 * first, order, x)))
     else:
