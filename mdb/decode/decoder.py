@@ -114,13 +114,10 @@ class Decoder:
         times = (
             _NO_TIMES if packets.generation_times is None else np.ascontiguousarray(packets.generation_times, np.int64)
         )
-        # The kernel trusts these, and checks every read against them.
-        sound = len(lengths) == count and len(times) in (0, count)
-        if not sound or (
-            count and (min(starts.min(), lengths.min()) < 0 or (len(packets.data) - starts < lengths).any())
-        ):
-            raise MdbError("the batch's packets do not lie inside its data")
-        size, outcomes = int(lengths.sum()), allocate(count * outcome.WIDTH, np.int64).reshape(count, outcome.WIDTH)
+        if len(lengths) != count or len(times) not in (0, count):
+            raise MdbError("the batch's columns differ in length")
+        size = max(int(lengths.sum()), 0)
+        outcomes = allocate(count * outcome.WIDTH, np.int32).reshape(count, outcome.WIDTH)
         cells = min(int(1.1 * self._cells_a_byte * size), 2 * _BATCH_CELLS)
         marks = min(int(1.1 * self._marks_a_packet * count), 2 * _BATCH_CELLS)
         host.tape = host.new_tape(np.ascontiguousarray(packets.data, np.uint8), cells, marks)
@@ -139,12 +136,15 @@ class Decoder:
         self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing = "ccsds", *, threads: int = 1
     ) -> Iterator[Batch]:
         """Decodes a file in bounded memory. More threads help only where no value is carried between packets."""
-        return self.decode_batches(self._noting_skips(self.split(source, framing)), threads=threads)
+        return self.decode_batches(self._noting_skips(self.split(source, framing, threads)), threads=threads)
 
-    def split(self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing) -> Iterator[PacketBatch]:
-        """A file's packets, in batches of the size that suits this dictionary."""
+    def split(
+        self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing, threads: int
+    ) -> Iterator[PacketBatch]:
+        """A file's packets, in batches that suit this dictionary. Threads wait less for each other with larger ones."""
         wide = sum(len(block.sites) for block in self._program.blocks) > 100 or len(self._program.routines) > 20
-        return read_packets(source, framing, batch_bytes=_WIDE_BATCH_BYTES if wide else _BATCH_BYTES)
+        size = _WIDE_BATCH_BYTES if wide else _BATCH_BYTES
+        return read_packets(source, framing, batch_bytes=size if threads <= 1 else size * 7 // 4)
 
     def _noting_skips(self, pieces: Iterable[PacketBatch]) -> Iterator[PacketBatch]:
         for packets in pieces:
@@ -165,7 +165,7 @@ class Decoder:
             for packets in pieces:
                 yield from self._bounded(packets)
             return
-        idle, running = deque(self.fresh() for _ in range(2 * threads)), deque[Future[list[Batch]]]()
+        idle, running = deque(self.fresh() for _ in range(threads + 1)), deque[Future[list[Batch]]]()
         with ThreadPoolExecutor(threads, "mdb-decode") as pool:
             for packets in pieces:
                 if len(running) == len(idle):
@@ -260,7 +260,7 @@ class Decoder:
         tracer.adopt(self)
         trace = tracer._host.trace = Trace()
         batch = tracer.decode_batch(PacketBatch.of([bytes(data)]))
-        fields = list(trace.fields(batch._tape, tracer._host.words[reg.MARKS]))
+        fields = list(trace.fields(batch._tape, int(batch._outcomes[0, outcome.END_MARK])))
         return Explanation(batch.packet(0), fields, trace.candidates, batch.error(0))
 
 
@@ -268,12 +268,12 @@ def decode_shared(packets: PacketBatch, shares: Mapping[Decoder, Integers]) -> B
     """Several streams as one batch. Each decoder takes its own rows, and all are `fresh` ones of one pattern."""
     (first, rows), *others = shares.items()
     batch = first.decode_batch(packets.take(rows))
-    outcomes = np.empty((len(packets), outcome.WIDTH), np.int64)
+    outcomes = np.empty((len(packets), outcome.WIDTH), np.int32)
     outcomes[rows], tape, before = batch._outcomes, batch._tape, first._host
     for decoder, rows in others:
         assert decoder._readers is first._readers
         assert packets.generation_times is not None
-        host, found = decoder._host, np.empty((len(rows), outcome.WIDTH), np.int64)
+        host, found = decoder._host, np.empty((len(rows), outcome.WIDTH), np.int32)
         # The kernel resumes between two packets, at the end of the other's tape.
         host.tape, host.words[reg.PC], host.words[reg.PACKET] = tape, 0, 0
         host.words[reg.TAPE], host.words[reg.MARKS] = before.words[reg.TAPE], before.words[reg.MARKS]

@@ -12,11 +12,12 @@ from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.scripts import Scripts
 from mdb.decode.shapes import Form, Leaf, Shape
-from mdb.decode.tape import Tape
+from mdb.decode.tape import Outcomes, Tape
 from mdb.decode.values import Value
+from mdb.model.findings import MdbError
 from mdb.packets import Bytes, Integers
 
-UNLIMITED = 2**62
+UNLIMITED = 2**30  # cells of a batch; positions on the tape must fit 32 bits
 
 
 class Host:
@@ -31,10 +32,10 @@ class Host:
 
     def new_tape(self, data: Bytes, cells: int, marks: int) -> Tape:
         words, flags = allocate(cells + 64, np.int64), allocate(cells + 64, np.int16)
-        return Tape(self.program, data, words, flags, allocate(marks + 64, np.int64), [])
+        return Tape(self.program, data, words, flags, allocate(marks + 64, np.int32), [])
 
     def run(
-        self, packets: tuple[Integers, Integers, Integers], outcomes: Integers, enough: int, request: int | None = None
+        self, packets: tuple[Integers, Integers, Integers], outcomes: Outcomes, enough: int, request: int | None = None
     ) -> None:
         """Decodes packets (starts, lengths, times) onto `self.tape`, or goes on from a `request` of the kernel."""
         from mdb.decode.kernel.interpreter import run  # so that checking a dictionary does not import Numba
@@ -44,13 +45,17 @@ class Host:
                 self._grow()
             elif request == outcome.NEEDS_PYTHON:
                 self.program.callouts[self.program.code[self.words[reg.PC] - 1]](self)
+            elif request == outcome.PACKET_OUTSIDE_DATA:
+                raise MdbError("the batch's packets do not lie inside its data")
             tape = self.tape
             buffers = tape.words, tape.flags, tape.marks, outcomes
             request = run(self.program.code, self.memory, tape.data, *packets, *buffers, request is not None, enough)
+        if enough == UNLIMITED and self.words[reg.PACKET] < len(packets[0]):
+            raise MdbError(f"one batch of packets gives more than {UNLIMITED:,} values")
 
     def _grow(self) -> None:
         old, cells, marks = self.tape, self.words[reg.TAPE], self.words[reg.MARKS]
-        marks_full = marks + outcome.MARK_WIDTH > len(old.marks)
+        marks_full = marks + outcome.MARK_ROOM > len(old.marks)
         new = self.new_tape(
             old.data, len(old.words) * (1 if marks_full else 2), len(old.marks) * (2 if marks_full else 1)
         )

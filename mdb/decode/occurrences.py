@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mdb.decode.kernel import flag, kind, outcome
 from mdb.decode.program import Program, Site
 from mdb.decode.shapes import Form, Leaf, Shape
-from mdb.decode.tape import Tape
+from mdb.decode.tape import Outcomes, Tape
 from mdb.decode.values import Value, plain_values
 from mdb.model.alarms import Level
 from mdb.packets import Integers
@@ -116,7 +116,7 @@ def _ranges(starts: Integers, counts: Integers) -> tuple[Integers, Integers]:
 class Marks:
     """The marks of a batch's packets, in order."""
 
-    def __init__(self, tape: Tape, outcomes: Integers) -> None:
+    def __init__(self, tape: Tape, outcomes: Outcomes) -> None:
         self._tape, self._outcomes = tape, outcomes
         firsts, ends = (outcomes[:, column] // outcome.MARK_WIDTH for column in (outcome.FIRST_MARK, outcome.END_MARK))
         numbers, self.packets = _ranges(firsts, ends - firsts)

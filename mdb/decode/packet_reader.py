@@ -42,7 +42,7 @@ class _Plan:
         self.has_gaps = False
         lifetimes: dict[str, float] = {}
         letters, end, lifetime = [], 0, None
-        for number, start, owner in struct.iter_unpack("3q", marks):
+        for number, start, owner in struct.iter_unpack("3i", marks):
             if number == outcome.BRANCH_END:
                 continue
             block = program.blocks[number]
@@ -103,7 +103,7 @@ class PacketReader:
         return plan
 
     def packet(self, tape: Tape, row: Sequence[int], length: int) -> Packet:
-        container, _, start, first_mark, end_mark, surplus, faulty, _, _, _ = row
+        container, _, start, first_mark, end_mark, surplus, faulty = row
         marks = tape.marks_view[first_mark:end_mark].tobytes()
         plan = self._plans.get(marks) or self.plan(marks)
         values = plain_values(plan.names, plan.unpack(tape.bytes, 8 * start))
@@ -114,10 +114,10 @@ class PacketReader:
         status = self.statuses[container][surplus > 0]
         if faulty:
             status = Status.TOO_SHORT if faulty == fault.TOO_SHORT else Status.FAILED
-        error = self.reason(row, length) if faulty or status is _UNIDENTIFIED else None
+        error = self.reason(tape, row, length) if faulty or status is _UNIDENTIFIED else None
         return Packet(self.names[container], values, error, status, plan.lifetimes)
 
-    def reason(self, row: Sequence[int], length: int) -> str | None:
+    def reason(self, tape: Tape, row: Sequence[int], length: int) -> str | None:
         """Why the packet is not simply decoded."""
         container, surplus, code = self.names[row[outcome.CONTAINER]], row[outcome.SURPLUS], row[outcome.FAULT]
         if not code:
@@ -125,9 +125,11 @@ class PacketReader:
             if status is Status.UNIDENTIFIED:
                 return f"no container that inherits from {container} matches"
             return f"{container} defines {length - surplus} bytes, and the packet has {length}" if surplus else None
-        address, detail, items = row[outcome.FAULT_PC], row[outcome.FAULT_DETAIL], self.program.items
+        notes, items = tape.marks_view[row[outcome.END_MARK] :], self.program.items
+        address = notes[outcome.FAULT_PC]
+        bit, detail = (notes[at] + (notes[at + 1] << 31) for at in (outcome.FAULT_BIT, outcome.FAULT_DETAIL))
         item = items[bisect.bisect_right(items, address, key=lambda each: each[0]) - 1][2] or container
         if code == fault.DEFINITION:
             return f"{item}: {self.program.reasons[address]}"
-        facts = {"bit": row[outcome.FAULT_BIT], "detail": detail, "needed": (detail + 7) // 8, "length": length}
+        facts = {"bit": bit, "detail": detail, "needed": (detail + 7) // 8, "length": length}
         return f"{item}: {_FAULTS[code].format_map(facts)}"

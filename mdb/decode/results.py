@@ -16,7 +16,7 @@ from mdb.decode.packet_reader import PacketReader
 from mdb.decode.pool import allocate
 from mdb.decode.program import Program
 from mdb.decode.shapes import leaves
-from mdb.decode.tape import Tape
+from mdb.decode.tape import Outcomes, Tape
 from mdb.decode.values import Packet, Status, Value
 from mdb.model.findings import Finding, Severity
 from mdb.packets import Integers, PacketBatch
@@ -71,7 +71,7 @@ class Readers:
 class Batch:
     """Decoded packets. It owns its data, so it outlives its decoder and may be read from several threads."""
 
-    def __init__(self, packets: PacketBatch, first: int, readers: Readers, tape: Tape, outcomes: Integers) -> None:
+    def __init__(self, packets: PacketBatch, first: int, readers: Readers, tape: Tape, outcomes: Outcomes) -> None:
         self.packets = packets
         self.first = first  # the number, in the decoder's stream, of packet 0
         self._readers, self._tape, self._outcomes = readers, tape, outcomes
@@ -96,7 +96,9 @@ class Batch:
 
     def error(self, index: int) -> str | None:
         """Why a packet's status is not `DECODED`."""
-        return self._readers.packets.reason(self._outcomes[index].tolist(), int(self.packets.lengths[index]))
+        return self._readers.packets.reason(
+            self._tape, self._outcomes[index].tolist(), int(self.packets.lengths[index])
+        )
 
     def lifetimes(self, index: int) -> Mapping[str, float]:
         row = self._outcomes[index]

@@ -14,7 +14,7 @@ _MOST_KEPT_CELLS = 1 << 14  # the kernel clears the whole tape for each packet
 class SinglePacket:
     def __init__(self, host: Host, size: int) -> None:
         self.capacity = max(2 * size, 4096)
-        data, outcomes = np.zeros(self.capacity + 8, np.uint8), np.zeros(outcome.WIDTH, np.int64)
+        data, outcomes = np.zeros(self.capacity + 8, np.uint8), np.zeros(outcome.WIDTH, np.int32)
         self._host, self._outcomes = host, outcomes
         self._packets = np.zeros(1, np.int64), np.zeros(1, np.int64), np.empty(0, np.int64)
         self.data, self.length, self.row = data.data, self._packets[1].data, outcomes.data

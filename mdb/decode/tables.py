@@ -14,7 +14,7 @@ from mdb.decode.kernel import gathering, outcome
 from mdb.decode.pool import allocate
 from mdb.decode.program import Block, Program, Routine, Site
 from mdb.decode.shapes import Form, Leaf
-from mdb.decode.tape import Tape
+from mdb.decode.tape import Outcomes, Tape
 from mdb.packets import Integers
 from mdb.timecodes.scales import to_unix
 
@@ -53,15 +53,16 @@ class TableLayout:
         return block, shape.raw if isinstance(shape, Leaf) and plain else None
 
     def table(
-        self, tape: Tape, outcomes: Integers, packets: Integers, first: int, times: Integers | None, faulty: bool
+        self, tape: Tape, outcomes: Outcomes, packets: Integers, first: int, times: Integers | None, faulty: bool
     ) -> pa.Table:
         rows = len(packets)
         positions = allocate(len(self.single) * rows, np.int64)
-        positions.view(np.int8).fill(-1)
-        gathering.locate_blocks(outcomes, tape.marks, packets, self.owners, self.lines, positions)
+        counts = np.zeros(len(self.single), np.int64)
+        gathering.locate_blocks(outcomes, tape.marks, packets, self.owners, self.lines, positions, counts)
+        lines = zip(self.single, positions.reshape(len(self.single), rows), counts.tolist(), strict=True)
         frames = {
-            block: Frames(tape, line, block.size, faulty or block.has_gaps or line.min() < 0, self.notes)
-            for block, line in zip(self.single, positions.reshape(len(self.single), rows), strict=True)
+            block: Frames(tape, line, block.size, faulty or block.has_gaps or count < rows, self.notes)
+            for block, line, count in lines
         }
         arrays = [primitive(pa.int64(), packets + first)]
         arrays += [] if times is None else [primitive(TIMESTAMP, to_unix(times[packets]))]
@@ -79,7 +80,7 @@ class TableLayout:
         )
 
     def _lists(
-        self, tape: Tape, outcomes: Integers, packets: Integers, name: str, facets: list[Facet]
+        self, tape: Tape, outcomes: Outcomes, packets: Integers, name: str, facets: list[Facet]
     ) -> list[pa.Array]:
         cells = np.full(len(self.lines), -1, np.int64)
         for block, site in self.places[name]:

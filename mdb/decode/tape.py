@@ -16,6 +16,7 @@ from mdb.packets import Bytes, Integers
 from mdb.timecodes.scales import Instant
 
 Flags = NDArray[np.int16]
+Outcomes = NDArray[np.int32]  # and marks
 
 LEVELS = (None, *(level.name for level in Level), None)
 _SIDES = {0: None, flag.LOW: "LOW", flag.HIGH: "HIGH"}
@@ -36,7 +37,7 @@ class Tape:
     """A position is that of a value's first cell."""
 
     def __init__(
-        self, program: Program, data: Bytes, words: Integers, flags: Flags, marks: Integers, objects: list[Any]
+        self, program: Program, data: Bytes, words: Integers, flags: Flags, marks: Outcomes, objects: list[Any]
     ) -> None:
         self.program, self.data, self.words, self.flags, self.marks = program, data, words, flags, marks
         self.objects = objects  # values that Python made and a word cannot hold

@@ -116,6 +116,7 @@ def test_a_packet_that_matches_two_siblings_is_in_both_tables():
     ("bad", "reason"),
     [
         (entry("a", offset=sized_by("n", -8)), "before the packet's start"),
+        (entry("a", offset=sized_by("n", -(2**35))), f"placed at bit {8 - 200 * 2**35}"),
         (entry("a", repeat=Repeat(sized_by("n", -1))), "its size or count is -200"),
         (entry("a", repeat=Repeat(sized_by("n", 10**4))), "past the limit of 1,000,000"),
         (entry("a", repeat=Repeat(sized_by("c"))), "a value that this packet does not have"),
@@ -146,7 +147,7 @@ def test_a_batch_that_points_outside_its_data_is_refused():
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_file_of_many_batches_comes_in_order_and_outlives_its_decoder(threads):
-    counts = np.arange(400_000, dtype=">u8")
+    counts = np.arange(600_000, dtype=">u8")
     decoder = mdb.Decoder(database({"x": integer(64)}))
     tables = [
         batch.tables["/T/Root"] for batch in decoder.read(io.BytesIO(counts.tobytes()), "fixed:8", threads=threads)

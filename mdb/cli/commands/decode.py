@@ -87,6 +87,8 @@ def _decode(
         yield from decoder.decode_batches(pieces, threads=threads)
         return
     for path in paths:
-        for batch in decoder.decode_batches(decoder.split(path, source.parse_framing() or "ccsds"), threads=threads):
+        for batch in decoder.decode_batches(
+            decoder.split(path, source.parse_framing() or "ccsds", threads), threads=threads
+        ):
             report.add(batch.packets)
             yield batch

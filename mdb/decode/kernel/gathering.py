@@ -1,10 +1,9 @@
 """From the tape, which is in packet order, to columns."""
 
-import numba
 
 from mdb.decode.kernel import flag, kind, outcome
 from mdb.decode.kernel.bits import copy_bytes, prefetch, span
-from mdb.decode.kernel.interpreter import FLAGS
+from mdb.decode.kernel.interpreter import FLAGS, SHORT_INTEGERS
 from mdb.decode.kernel.machine import Words
 from mdb.decode.kernel.strings import padded_byte
 from mdb.jit import BYTES, INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
@@ -14,7 +13,7 @@ _AHEAD = 12
 _LINE = 8  # words in a cache line
 
 
-@entry(READ_INTEGERS, INTEGERS, INTEGERS, INTEGERS)
+@entry(SHORT_INTEGERS, INTEGERS, INTEGERS, INTEGERS)
 def sort_packets(outcomes: Words, ends: Words, faults: Words, order: Words) -> bool:
     """Lists the packets container by container. False if one matched several siblings, and so is in several lists.
 
@@ -48,11 +47,18 @@ def _look_ahead(outcomes: Words, marks: Words, packets: Words, row: int, rows: i
         prefetch(marks, outcomes[later + outcome.END_MARK] - 1)
 
 
-@entry(READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS)
-def locate_blocks(outcomes: Words, marks: Words, packets: Words, owners: Words, lines: Words, positions: Words) -> None:
-    """Notes where on the tape each packet has each block. `lines` gives a block's line of `positions`, or -1."""
+@entry(SHORT_INTEGERS, SHORT_INTEGERS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS, INTEGERS)
+def locate_blocks(
+    outcomes: Words, marks: Words, packets: Words, owners: Words, lines: Words, positions: Words, counts: Words
+) -> None:
+    """Notes where on the tape each packet has each block. `lines` gives a block's line of `positions`, or -1.
+
+    `counts` comes as zeros, and tells for each line how many packets have that block.
+    """
     rows = len(packets)
-    packets = span(packets)
+    for index in range(len(positions)):
+        span(positions)[index] = -1
+    packets, counts = span(packets), span(counts)
     outcomes, marks, owners, lines, positions = span(outcomes), span(marks), span(owners), span(lines), span(positions)
     for row in range(rows):
         _look_ahead(outcomes, marks, packets, row, rows)
@@ -62,10 +68,11 @@ def locate_blocks(outcomes: Words, marks: Words, packets: Words, owners: Words, 
         ):
             line = lines[marks[mark + outcome.MARK_BLOCK] + 1]
             if line >= 0 and owners[marks[mark + outcome.MARK_OWNER] + 1]:
+                counts[line] += positions[line * rows + row] < 0
                 positions[line * rows + row] = outcomes[packet + outcome.TAPE] + marks[mark + outcome.MARK_POSITION]
 
 
-@entry(READ_INTEGERS, READ_INTEGERS, FLAGS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS, INTEGERS)
+@entry(SHORT_INTEGERS, SHORT_INTEGERS, FLAGS, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS, INTEGERS, INTEGERS)
 def locate_occurrences(
     outcomes: Words,
     marks: Words,
@@ -101,6 +108,20 @@ def locate_occurrences(
 
 @inline
 def _transpose(source: Words, positions: Words, rows: int, width: int, missing: int, columns: Words) -> None:
+    if width > _LINE:
+        _transpose_tiles(source, positions, rows, width, missing, columns)
+        return
+    for row in range(rows):
+        prefetch(source, positions[min(row + 2 * _AHEAD, rows - 1)])
+        position = positions[row]
+        cell = 0
+        while cell < width:
+            columns[cell * rows + row] = source[position + cell] if position >= 0 else missing
+            cell += 1
+
+
+@inline
+def _transpose_tiles(source: Words, positions: Words, rows: int, width: int, missing: int, columns: Words) -> None:
     for first in range(0, rows, _TILE):
         last = min(first + _TILE, rows)
         coming, reached = last, 0  # the next tile is fetched bit by bit meanwhile
@@ -146,7 +167,7 @@ def gather_bytes(data: Words, positions: Words, bits: Words, offsets: Words, joi
                 joined[offsets[row] + index] = padded_byte(data, positions[row], bits[row], index)
 
 
-@entry(READ_INTEGERS, READ_INTEGERS, FLAGS, numba.int32[::1])
+@entry(READ_INTEGERS, READ_INTEGERS, FLAGS, SHORT_INTEGERS)
 def look_up_labels(table: Words, words: Words, flags: Words, found: Words) -> int:
     """`table` has sorted (text address, label index). Gives the number of values that are no label; they get -1."""
     rows, size, others = len(words), len(table) >> 1, 0

@@ -21,10 +21,12 @@ from mdb.decode.kernel import (
     structure,
 )
 from mdb.decode.kernel.bits import span
-from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, peek, pop, push
+from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, has_room, pause, peek, pop, push
 from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, helper, inline
 from mdb.limits import MAX_VALUES_PER_PACKET
 
+_LONGEST_PACKET = 2**31 - 1
+SHORT_INTEGERS = numba.int32[::1]
 FLAGS = numba.int16[::1]  # signed, as Numba makes a float of a variable that may be signed or unsigned
 
 # Each group of instructions hands what it does not know to the next. Once merged, they become one jump table.
@@ -197,7 +199,8 @@ def _begin_packet(memory: Words, start: int, length: int, time: int) -> None:
 
 
 @inline
-def _end_packet(memory: Words, outcomes: Words) -> None:
+def _end_packet(vm: Machine, outcomes: Words) -> None:
+    memory = vm.memory
     row = memory[reg.PACKET] * outcome.WIDTH
     memory[reg.PACKET] += 1
     outcomes[row + outcome.CONTAINER] = memory[reg.CONTAINER]
@@ -207,14 +210,22 @@ def _end_packet(memory: Words, outcomes: Words) -> None:
     outcomes[row + outcome.END_MARK] = memory[reg.MARKS]
     outcomes[row + outcome.SURPLUS] = max(memory[reg.END] - memory[reg.FURTHEST], 0) >> 3
     outcomes[row + outcome.FAULT] = memory[reg.FAULT]
-    outcomes[row + outcome.FAULT_PC] = memory[reg.FAULT_PC]
-    outcomes[row + outcome.FAULT_BIT] = memory[reg.FAULT_BIT]
-    outcomes[row + outcome.FAULT_DETAIL] = memory[reg.FAULT_DETAIL]
+    if memory[reg.FAULT]:
+        at = memory[reg.MARKS]
+        memory[reg.MARKS] = at + outcome.FAULT_WIDTH
+        vm.marks[at + outcome.FAULT_PC] = memory[reg.FAULT_PC]
+        _write_long(vm.marks, at + outcome.FAULT_BIT, memory[reg.FAULT_BIT])
+        _write_long(vm.marks, at + outcome.FAULT_DETAIL, memory[reg.FAULT_DETAIL])
+
+
+@inline
+def _write_long(marks: Words, at: int, number: int) -> None:
+    marks[at], marks[at + 1] = number & 0x7FFFFFFF, number >> 31
 
 
 @entry(
     *(READ_INTEGERS, INTEGERS, READ_BYTES, READ_INTEGERS, READ_INTEGERS, READ_INTEGERS),
-    *(INTEGERS, FLAGS, INTEGERS, INTEGERS, INTEGER, INTEGER),
+    *(INTEGERS, FLAGS, SHORT_INTEGERS, SHORT_INTEGERS, INTEGER, INTEGER),
     notice="compiling the decoder, which takes about half a minute",
 )
 def run(
@@ -245,9 +256,15 @@ def run(
             packet = memory[reg.PACKET]
             if packet == len(starts) or memory[reg.TAPE] + memory[reg.MARKS] >= enough_cells:
                 return outcome.DONE
-            _begin_packet(memory, starts[packet], lengths[packet], times[packet] if len(times) else reg.NO_TIME)
+            start, length = span(starts)[packet], span(lengths)[packet]
+            if not (0 <= start <= len(data) and 0 <= length <= min(len(data) - start, _LONGEST_PACKET)):
+                return outcome.PACKET_OUTSIDE_DATA
+            if not has_room(memory, 0):
+                pause(memory, END_OF_PACKET, outcome.NEEDS_ROOM)
+                return outcome.NEEDS_ROOM
+            _begin_packet(memory, start, length, times[packet] if len(times) else reg.NO_TIME)
             pc = memory[reg.ENTRY_POINT]
         pc = _execute(vm, pc)
         if pc == PAUSED:
             return memory[reg.REQUEST]
-        _end_packet(memory, span(outcomes))
+        _end_packet(vm, span(outcomes))
