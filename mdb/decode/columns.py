@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from mdb.decode.compiler.assembler import text_bytes
 from mdb.decode.kernel import flag, gathering, kind
-from mdb.decode.pool import allocate
 from mdb.decode.program import Program
 from mdb.decode.shapes import Array, Form, Leaf, Shape, Struct, leaves
 from mdb.decode.tape import LEVELS, Flags, Tape
 from mdb.model.types import EnumeratedType
 from mdb.packets import Integers
+from mdb.pool import allocate
 from mdb.timecodes.scales import to_unix
 
 Mask = NDArray[np.bool_]
@@ -245,8 +245,12 @@ class Frames:
         others, numbered = np.flatnonzero(known & (indices < 0)), dict(labels.indices)
         for word_kind in np.flatnonzero(np.bincount(kinds[others])):
             rows = others[kinds[others] == word_kind]
-            _, first, inverse = np.unique(words[rows], return_index=True, return_inverse=True)
-            texts = (str(self.tape.eng(leaf, at + cell)) for at in self.positions[rows[first]].tolist())
+            chosen = words[rows]
+            distinct = np.sort(chosen)
+            distinct = distinct[np.concatenate(([True], distinct[1:] != distinct[:-1]))]
+            inverse, samples = np.searchsorted(distinct, chosen), np.empty(len(distinct), np.int64)
+            samples[inverse] = self.positions[rows]
+            texts = (str(self.tape.eng(leaf, at + cell)) for at in samples.tolist())
             indices[rows] = np.array([numbered.setdefault(text, len(numbered)) for text in texts])[inverse]
         names = strings(list(numbered), pa.string()) if len(others) else labels.names
         return labelled(np.maximum(indices, 0), names, known)

@@ -16,7 +16,6 @@ from mdb.decode.compiler.build import compile_program
 from mdb.decode.explanation import Explanation, Trace
 from mdb.decode.host import UNLIMITED, Host
 from mdb.decode.kernel import outcome, reg
-from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.results import Batch, Readers
 from mdb.decode.scripts import Scripts
@@ -29,6 +28,7 @@ from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError, Severity, Source
 from mdb.model.names import default_root, find, match_parameters
 from mdb.packets import Integers, PacketBatch
+from mdb.pool import allocate
 
 _NO_TIMES = np.empty(0, np.int64)
 _BETWEEN_PACKETS = -1  # a request that asks nothing of Python

@@ -8,7 +8,6 @@ import numpy as np
 from mdb.decode.compiler.assembler import number_words, text_bytes
 from mdb.decode.explanation import Trace
 from mdb.decode.kernel import flag, kind, outcome, reg, slot
-from mdb.decode.pool import allocate
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.scripts import Scripts
 from mdb.decode.shapes import Form, Leaf, Shape
@@ -16,6 +15,7 @@ from mdb.decode.tape import Outcomes, Tape
 from mdb.decode.values import Value
 from mdb.model.findings import MdbError
 from mdb.packets import Bytes, Integers
+from mdb.pool import allocate
 
 UNLIMITED = 2**30  # cells of a batch; positions on the tape must fit 32 bits
 

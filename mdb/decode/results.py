@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from mdb.decode.kernel import fault, gathering, outcome
 from mdb.decode.occurrences import Marks, Occurrences, Sites
 from mdb.decode.packet_reader import PacketReader
-from mdb.decode.pool import allocate
 from mdb.decode.program import Program
 from mdb.decode.shapes import leaves
 from mdb.decode.tape import Outcomes, Tape
 from mdb.decode.values import Packet, Status, Value
 from mdb.model.findings import Finding, Severity
 from mdb.packets import Integers, PacketBatch
+from mdb.pool import allocate
 
 if TYPE_CHECKING:
     import pyarrow as pa

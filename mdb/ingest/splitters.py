@@ -13,6 +13,7 @@ from mdb.ingest.kernels.flow import Flow
 from mdb.limits import MAX_PACKET_BYTES
 from mdb.model.findings import MdbError
 from mdb.packets import Bytes, Integers, PacketBatch, Skipped
+from mdb.pool import allocate
 from mdb.timecodes.scales import SECOND, from_unix
 
 _NO_ROWS = np.empty(0, np.int64)
@@ -43,7 +44,8 @@ class Splitter(ABC):
     def pull(self, read_into: Callable[[memoryview], int], size: int) -> tuple[PacketBatch, Flow]:
         """Like `feed`, but a file is read straight into the batch's memory."""
         filled = len(self._held)
-        data = np.empty(filled + max(size, filled), np.uint8)
+        # The pool imports Arrow, which a small file should not wait for.
+        data = (allocate if self._offset else np.empty)(filled + max(size, filled), np.uint8)
         data[:filled] = self._held
         while filled < len(data) and (count := read_into(data.data[filled:])):
             filled += count

@@ -1,4 +1,4 @@
-"""Memory for tapes and columns."""
+"""Memory for packets, tapes and columns."""
 
 from typing import Any
 
