@@ -25,12 +25,11 @@ def read_rate(workload: Workload, scratch: Path, only: str | None = None, thread
     def read() -> None:
         deque((batch.tables for batch in decoder.read(path, workload.framing, threads=threads)), maxlen=0)
 
-    return values / peers.best_seconds(read)
+    return values / peers.best_seconds(read, 10)
 
 
 def single_rate(workload: Workload, scratch: Path) -> float:
-    decode = workload.decoder().decode
-    return workload.values / peers.best_seconds(lambda: deque(map(decode, workload.packets), maxlen=0), 20)
+    return peers.one_at_a_time(workload.decoder().decode, workload)
 
 
 def report_floors(workload: Workload, scratch: Path) -> None:
@@ -57,14 +56,17 @@ Rate = Callable[[Workload, Path], float]
 
 BESIDE_PEERS: list[tuple[str, Workload, Rate, str, Rate, float]] = [
     *((each.name, each, read_rate, "Yamcs", peers.yamcs, 10) for each in (JPSS, CTIM, IDEX)),
-    (JPSS.name, JPSS, read_rate, "ccsdspy", peers.ccsdspy, 2),
+    (JPSS.name, JPSS, read_rate, "ccsdspy", functools.partial(peers.ccsdspy, megabytes=MEGABYTES), 2),
     (DYNAMIC.name, DYNAMIC, read_rate, "Yamcs", peers.yamcs, 5),
     (EQUATIONS.name, EQUATIONS, read_rate, "AIT", peers.ait, 300),
     ("JPSS, one packet at a time", JPSS, single_rate, "space_packet_parser", peers.space_packet_parser, 8),
 ]
 BESIDE_ITSELF: list[tuple[str, Workload, Rate, str, Rate, float]] = [
     ("one parameter of CTIM", CTIM, functools.partial(read_rate, only=ONE_PARAMETER), "all", read_rate, 10),
-    ("JPSS on two threads", JPSS, functools.partial(read_rate, threads=2), "one", read_rate, 1.6),
+    *(
+        (f"{each.name} on two threads", each, functools.partial(read_rate, threads=2), "one", read_rate, 1.6)
+        for each in (JPSS, CTIM)
+    ),
 ]
 
 
@@ -80,6 +82,8 @@ def main() -> None:
                 ratio = Ratio(measure, ours(workload, Path(folder)), yardstick, other, target)
                 print(ratio, flush=True)
                 ratios += [ratio] if row in BESIDE_PEERS else []
+        with unless_absent("ccsdspy on a small file"):
+            print(f"ccsdspy on 2 MB, which fit the cache: {peers.ccsdspy(JPSS, Path(folder), 2) / 1e6:.0f} M values/s")
         for workload in (JPSS, CTIM, IDEX):
             with unless_absent(workload.name):
                 report_floors(workload, Path(folder))

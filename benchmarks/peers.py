@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -80,22 +81,21 @@ def ait(workload: Workload, scratch: Path) -> float:
 def space_packet_parser(workload: Workload, scratch: Path) -> float:
     definition = _library("space_packet_parser").load_xtce(workload.dictionary)
 
-    def parse() -> list:
-        return [definition.parse_bytes(packet) for packet in workload.packets]
+    decoded = [list(definition.parse_bytes(packet).items()) for packet in workload.packets]
+    _require_agreement("space_packet_parser", workload, decoded, raw=False)
+    del decoded  # the collector would walk it
+    return one_at_a_time(definition.parse_bytes, workload)
 
-    _require_agreement("space_packet_parser", workload, [list(packet.items()) for packet in parse()], raw=False)
-    return workload.values / best_seconds(parse)
+
+def one_at_a_time(decode: Callable[[bytes], object], workload: Workload) -> float:
+    return workload.values / best_seconds(lambda: deque(map(decode, workload.packets), maxlen=0), 20)
 
 
-def ccsdspy(workload: Workload, scratch: Path) -> float:
+def ccsdspy(workload: Workload, scratch: Path, megabytes: int) -> float:
     definition = _library("ccsdspy").FixedLength.from_file(workload.folder / "ccsdspy-fields.csv")
     columns = definition.load(workload.folder / "packets.bin", include_primary_header=True)
     ((_, table),) = next(workload.decoder().read(workload.folder / "packets.bin")).tables.items()
     for theirs, ours in zip(columns.values(), table.columns[1:], strict=True):
         np.testing.assert_array_equal(ours, theirs, "ccsdspy and mdb disagree")
-    # It holds a whole file in memory, and is at its best on a small one.
-    rates = [
-        values / best_seconds(functools.partial(definition.load, path, include_primary_header=True), 3)
-        for path, values in (workload.repeated(scratch, megabytes) for megabytes in (2, 20))
-    ]
-    return max(rates)
+    path, values = workload.repeated(scratch, megabytes)
+    return values / best_seconds(lambda: definition.load(path, include_primary_header=True))

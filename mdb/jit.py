@@ -35,13 +35,6 @@ class _Helper(registry.CPUDispatcher):  # type: ignore[misc]
         # Numba would compile the function again for each constant that it is called with.
         return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
-    def add_overload(self, result: Any) -> None:
-        # Left to itself LLVM merges everything into one function, and then runs out of registers in the hot loops.
-        if not self.targetoptions.get("forceinline"):
-            module = result.library._get_module_for_linking()
-            module.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
-        super().add_overload(result)
-
 
 def helper(function: FunctionT, **options: Any) -> FunctionT:
     """A function that only compiled code calls."""
@@ -52,7 +45,7 @@ def helper(function: FunctionT, **options: Any) -> FunctionT:
 
 
 def inline(function: FunctionT) -> FunctionT:
-    """A helper on a hot path, merged into each caller."""
+    """A helper on a hot path, merged into each caller, as are the helpers that it calls."""
     return helper(function, forceinline=True)
 
 

@@ -33,7 +33,8 @@ def plan_run(fields: list[Field]) -> list[list[int]]:
             rows += _step(group[0], len(group))
             continue
         for field in group:
-            {0: words, op.SIGNED: words, op.SINGLE: singles}.get(field.form, others).extend(_step(field, field.form))
+            steps = singles if field.form & op.SINGLE else others if field.form & ~op.SIGNED else words
+            steps += _step(field, field.form)
     return plan
 
 

@@ -11,8 +11,6 @@ from mdb.decode.kernel.moves import offer
 from mdb.decode.kernel.numbers import read_number
 from mdb.jit import helper, inline
 
-_ANY_FORM = -1
-
 
 @inline
 def read_fields(vm: Machine, pc: int) -> int:
@@ -34,9 +32,9 @@ def read_fields(vm: Machine, pc: int) -> int:
 @helper
 def _follow_plan(vm: Machine, pc: int) -> None:
     code, start, frame = vm.code, vm.memory[reg.CURSOR] >> 3, vm.memory[reg.FRAME]
-    _take_steps(vm, code[pc + run.PLAN], code[pc + run.SINGLES], start, frame, 0)
-    _take_steps(vm, code[pc + run.SINGLES], code[pc + run.OTHERS], start, frame, op.SINGLE)
-    _take_steps(vm, code[pc + run.OTHERS], code[pc + run.ROWS], start, frame, _ANY_FORM)
+    _take_steps(vm, code[pc + run.PLAN], code[pc + run.SINGLES], start, frame, 0, False)
+    _take_steps(vm, code[pc + run.SINGLES], code[pc + run.OTHERS], start, frame, op.LITTLE, True)
+    _take_steps(vm, code[pc + run.OTHERS], code[pc + run.ROWS], start, frame, -1, False)
     step, after = code[pc + run.ROWS], code[pc + run.AFTER]
     while step < after:
         byte, left, right, mask = start + code[step], code[step + 1], code[step + 2], code[step + 3]
@@ -48,13 +46,13 @@ def _follow_plan(vm: Machine, pc: int) -> None:
 
 
 @inline
-def _take_steps(vm: Machine, step: int, stop: int, start: int, frame: int, known_form: int) -> None:
-    """Where the form is known, the tests of it are compiled away."""
+def _take_steps(vm: Machine, step: int, stop: int, start: int, frame: int, possible: int, single: bool) -> None:
+    """The tests for the bits of a form that are not `possible` are compiled away."""
     code = vm.code
     while step < stop:
-        word, form = load_word(vm.data, start + code[step]), code[step + 5] if known_form == _ANY_FORM else known_form
+        word, form = load_word(vm.data, start + code[step]), code[step + 5] & possible
         number = _cut(word if form & op.LITTLE else swap_bytes(word), code[step + 1], code[step + 2], code[step + 3])
-        vm.tape[frame + code[step + 4]] = widen_single(number) if form & op.SINGLE else number
+        vm.tape[frame + code[step + 4]] = widen_single(number) if single else number
         if form >> op.PUBLISHED_SHIFT:
             offer(vm.memory, form >> op.PUBLISHED_SHIFT, kind.INT, number)
         step += run.STEP

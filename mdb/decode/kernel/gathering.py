@@ -1,6 +1,5 @@
 """From the tape, which is in packet order, to columns."""
 
-
 from mdb.decode.kernel import flag, kind, outcome
 from mdb.decode.kernel.bits import copy_bytes, prefetch, span
 from mdb.decode.kernel.interpreter import FLAGS, SHORT_INTEGERS

@@ -22,7 +22,7 @@ from mdb.decode.kernel import (
 )
 from mdb.decode.kernel.bits import span
 from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, has_room, pause, peek, pop, push
-from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, helper, inline
+from mdb.jit import INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, entry, inline
 from mdb.limits import MAX_VALUES_PER_PACKET
 
 _LONGEST_PACKET = 2**31 - 1
@@ -174,7 +174,7 @@ def _compute(vm: Machine, pc: int, instruction: int) -> int:
     return after
 
 
-@helper
+@inline
 def _execute(vm: Machine, pc: int) -> int:
     while pc > 0:
         pc = _extract(vm, pc, vm.code[pc])

@@ -1,6 +1,6 @@
 """The layout of a FIELDS instruction: its operands, its fields, and its plan."""
 
-# The plan has four lists, which may all be empty: big-endian whole words, big-endian 32-bit floats, other lone fields,
+# The plan has four lists, which may all be empty: big-endian whole words, 32-bit floats, other lone fields,
 # and rows of like fields. The operands from PLAN on are the addresses where they begin, and that of the end.
 ADVANCE, REACH, LENIENT, PLAN, SINGLES, OTHERS, ROWS, AFTER, HEADER = range(1, 10)
 # A field is (offset, width, form, cell, mask).
