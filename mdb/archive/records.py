@@ -161,6 +161,8 @@ class Stored:
         return self.labels[int(self.label_ids[index])]
 
     def label_counts(self) -> dict[int, int]:
+        if len(self) and (self.label_ids == self.label_ids[0]).all():  # counting is slowest just then
+            return {int(self.label_ids[0]): len(self)}
         counts = np.bincount(self.label_ids)
         return {int(number): int(counts[number]) for number in np.flatnonzero(counts)}
 
@@ -206,6 +208,9 @@ class Stored:
 
     def pieces(self, packets: int, size: int) -> Iterator[Stored]:
         """Runs of at most so many packets and bytes, though of at least one packet."""
+        if self.size <= size:
+            yield from (self.take(slice(first, first + packets)) for first in range(0, len(self), packets))
+            return
         ends, first = np.cumsum(self.lengths), 0
         while first < len(self):
             fitting = int(np.searchsorted(ends, ends[first] - self.lengths[first] + size, "right"))

@@ -65,7 +65,9 @@ class TableLayout:
             for block, line, count in lines
         }
         arrays = [primitive(pa.int64(), packets + first)]
-        arrays += [] if times is None else [primitive(TIMESTAMP, to_unix(times[packets]))]
+        arrays += (
+            [] if times is None else [primitive(TIMESTAMP, to_unix(times if rows == len(times) else times[packets]))]
+        )
         for block, form, sites in self._groups:
             if form is not None and not frames[block].has_gaps:
                 arrays += frames[block].numbers(form, [site.cell for site in sites])

@@ -99,7 +99,7 @@ def next_turn(vm: Machine, pc: int) -> int:
 
 
 @inline
-def call(vm: Machine, pc: int) -> int:
+def call(vm: Machine, pc: int, last: bool) -> int:
     memory, container, base = vm.memory, vm.code[pc + 2], vm.code[pc + 3]
     problem = exhausted(memory, 1)
     if problem:
@@ -112,7 +112,10 @@ def call(vm: Machine, pc: int) -> int:
         if memory[reg.CONTAINER] == base:
             memory[reg.CONTAINER] = container
         memory[reg.ENTERED] = container
-    push_control(memory, pc + 4, memory[reg.CURSOR])
+    if last:
+        memory[reg.FURTHEST] = max(memory[reg.FURTHEST], memory[reg.CURSOR])
+    else:
+        push_control(memory, pc + 4, memory[reg.CURSOR])
     return vm.code[pc + 1]
 
 

@@ -18,17 +18,26 @@ def sort_packets(outcomes: Words, ends: Words, faults: Words, order: Words) -> b
 
     `ends` and `faults` come as zeros, and tell for each container where its list ends and whether a packet failed.
     """
-    rows, total = len(order), 0
-    outcomes, order = span(outcomes), span(order)
+    rows, total, others = len(order), 0, 0
+    outcomes, order, faults = span(outcomes), span(order), span(faults)
     for row in range(0, rows * outcome.WIDTH, outcome.WIDTH):
         container = outcomes[row + outcome.CONTAINER]
         if container != outcomes[row + outcome.LAST_ENTERED]:
             return False
-        ends[container] += 1
+        if container != outcomes[outcome.CONTAINER]:  # the first packet's is counted apart, as often it is the only one
+            ends[container] += 1
+            others += 1
         if outcomes[row + outcome.FAULT]:
             faults[container] = 1
+    if rows:
+        ends[outcomes[outcome.CONTAINER]] = rows - others
     for container in range(len(ends)):
         ends[container], total = total, total + ends[container]
+    if rows and not others:
+        for packet in range(rows):
+            order[packet] = packet
+        ends[outcomes[outcome.CONTAINER]] = rows
+        return True
     for packet in range(rows):
         container = outcomes[packet * outcome.WIDTH + outcome.CONTAINER]
         order[ends[container]] = packet
@@ -54,13 +63,14 @@ def locate_blocks(
 
     `counts` comes as zeros, and tells for each line how many packets have that block.
     """
-    rows = len(packets)
+    rows, scattered = len(packets), len(packets) * outcome.WIDTH < len(outcomes)
     for index in range(len(positions)):
         span(positions)[index] = -1
     packets, counts = span(packets), span(counts)
     outcomes, marks, owners, lines, positions = span(outcomes), span(marks), span(owners), span(lines), span(positions)
     for row in range(rows):
-        _look_ahead(outcomes, marks, packets, row, rows)
+        if scattered:
+            _look_ahead(outcomes, marks, packets, row, rows)
         packet = packets[row] * outcome.WIDTH
         for mark in range(
             outcomes[packet + outcome.FIRST_MARK], outcomes[packet + outcome.END_MARK], outcome.MARK_WIDTH

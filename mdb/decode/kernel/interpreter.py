@@ -83,7 +83,9 @@ def _control(vm: Machine, pc: int, instruction: int) -> int:
     if instruction == op.NEXT:
         return control.next_turn(vm, pc)
     if instruction == op.CALL:
-        return control.call(vm, pc)
+        return control.call(vm, pc, False)
+    if instruction == op.LAST_CALL:
+        return control.call(vm, pc, True)
     if instruction == op.RETURN:
         return control.leave(memory)
     if instruction == op.CALL_PYTHON:

@@ -67,6 +67,7 @@ SERIES = 51  # count, then (coefficient, power) of an integer, added in this ord
 # Sequences; see `fused`
 TEST = 52
 CONVERT = 53
+LAST_CALL = 54  # lets the callee return in its caller's place
 
 # The form of a field; they add up. Above them may stand PUBLISH's operand, for an integer that has slots.
 LITTLE, SIGNED, SINGLE, SKIPPED = 1, 2, 4, 8
@@ -80,6 +81,7 @@ REVERSE_BITS, ORDER_BYTES, MASK, TWOS, ONES, SIGN_MAGNITUDE, BCD, PACKED_BCD, IE
 
 # For each sequence: the instructions that it stands for, with their lengths; 0 is any length.
 SEQUENCES = [
+    (LAST_CALL, [(CALL, 4), (RETURN, 0)]),
     (TEST, [(RECALL, 5), (PUSH, 2), (COMPARE, 2), (JUMP_UNLESS, 2)]),
     *((CONVERT, [(LOAD, 4), (each, 0), (STORE, 4)]) for each in (POLYNOMIAL, SERIES, LABEL)),
 ]
