@@ -208,7 +208,7 @@ class Stored:
 
     def pieces(self, packets: int, size: int) -> Iterator[Stored]:
         """Runs of at most so many packets and bytes, though of at least one packet."""
-        if self.size <= size:
+        if len(self) and self.size <= size:
             yield from (self.take(slice(first, first + packets)) for first in range(0, len(self), packets))
             return
         ends, first = np.cumsum(self.lengths), 0
