@@ -119,7 +119,7 @@ class Marks:
     def __init__(self, tape: Tape, outcomes: Outcomes) -> None:
         self._tape, self._outcomes = tape, outcomes
         firsts, ends = (outcomes[:, column] // outcome.MARK_WIDTH for column in (outcome.FIRST_MARK, outcome.END_MARK))
-        numbers, self.packets = _ranges(firsts, ends - firsts)
+        numbers, self.packets = _ranges(firsts.astype(np.int64), (ends - firsts).astype(np.int64))
         whole = len(tape.marks) - len(tape.marks) % outcome.MARK_WIDTH
         self.rows = tape.marks[:whole].reshape(-1, outcome.MARK_WIDTH)[numbers]
         self._blocks = self.rows[:, outcome.MARK_BLOCK] + 1
