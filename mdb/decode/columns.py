@@ -116,7 +116,7 @@ class Frames:
         flat = allocate(width * len(positions), np.int64)
         gathering.gather_cells(tape.words, positions, width, flat)
         self.cells = flat.reshape(width, len(positions))
-        self._flat, self._whole = flat, dict[Form, pa.Array]()
+        self._whole: dict[Form, pa.Array] = {}
         self._elements: dict[int, tuple[Integers, Frames]] = {}
 
     @functools.cached_property
@@ -137,7 +137,7 @@ class Frames:
     def numbers(self, form: Form, cells: Iterable[int]) -> list[pa.Array]:
         """Columns with no nulls. Slicing one long array is far quicker than making thousands of short ones."""
         if form not in self._whole:
-            self._whole[form] = primitive(NUMBER_TYPES[form], self._flat)
+            self._whole[form] = primitive(NUMBER_TYPES[form], self.cells.ravel())
         part, rows = self._whole[form].slice, len(self.positions)
         return [part(cell * rows, rows) for cell in cells]
 
@@ -246,7 +246,7 @@ class Frames:
         for word_kind in np.flatnonzero(np.bincount(kinds[others])):
             rows = others[kinds[others] == word_kind]
             chosen = words[rows]
-            distinct = np.sort(chosen)
+            distinct = np.sort(chosen)  # `np.unique` sorts indices to give the inverse, which is slower
             distinct = distinct[np.concatenate(([True], distinct[1:] != distinct[:-1]))]
             inverse, samples = np.searchsorted(distinct, chosen), np.empty(len(distinct), np.int64)
             samples[inverse] = self.positions[rows]

@@ -49,11 +49,10 @@ class _Plan:
             self.has_gaps |= block.has_gaps
             lifetime = (block.lifetime or lifetime) if owner >= 0 else None
             for name, cell, shape in block.sites:
-                plain = isinstance(shape, Leaf) and shape.plain
-                if isinstance(shape, Leaf) and plain and shape.widened:
-                    self.widened.append(len(self.names))
-                elif not plain:
+                if not (isinstance(shape, Leaf) and shape.plain):
                     self.others.append((len(self.names), name, shape, start + cell))
+                elif shape.widened:
+                    self.widened.append(len(self.names))
                 letter = _LETTERS.get(shape.raw or Form.INT, "q") if isinstance(shape, Leaf) else "q"
                 letters.append(f"{8 * (start + cell - end)}x{letter}")
                 end = start + cell + 1

@@ -49,8 +49,9 @@ class TableLayout:
 
     def _group_of(self, place: tuple[Block, Site]) -> tuple[Block, Form | None]:
         block, (name, _, shape) = place
-        plain = isinstance(shape, Leaf) and shape.plain and not shape.widened and name not in self.repeated
-        return block, shape.raw if isinstance(shape, Leaf) and plain else None
+        if isinstance(shape, Leaf) and shape.plain and not shape.widened and name not in self.repeated:
+            return block, shape.raw
+        return block, None
 
     def table(
         self, tape: Tape, outcomes: Outcomes, packets: Integers, first: int, times: Integers | None, faulty: bool
@@ -65,9 +66,8 @@ class TableLayout:
             for block, line, count in lines
         }
         arrays = [primitive(pa.int64(), packets + first)]
-        arrays += (
-            [] if times is None else [primitive(TIMESTAMP, to_unix(times if rows == len(times) else times[packets]))]
-        )
+        if times is not None:
+            arrays.append(primitive(TIMESTAMP, to_unix(times if rows == len(times) else times[packets])))
         for block, form, sites in self._groups:
             if form is not None and not frames[block].has_gaps:
                 arrays += frames[block].numbers(form, [site.cell for site in sites])

@@ -51,7 +51,6 @@ class Assembler:
         self._constants: dict[tuple[int, int], int] = {}
         self._uses: list[tuple[int, Label]] = []
         self._jumps: dict[int, Label] = {}
-        self._returns: set[int] = set()
         self._run = 0  # the address of the FIELDS being filled
         self._run_position = 0
         self._fields: list[Field] = []
@@ -82,7 +81,7 @@ class Assembler:
                 label = self._jumps[label.address]
             self.code[address] = label.address
         for address in self._jumps:
-            if self.code[address + 1] in self._returns:
+            if (target := self.code[address + 1]) and self.code[target] == op.RETURN:
                 self.code[address] = op.RETURN
         self._fuse()
 
@@ -95,9 +94,6 @@ class Assembler:
                     pairs = zip(found[index : index + len(parts)], parts, strict=True)
                     if all(code[at] == wanted and size in (0, length) for (at, length), (wanted, size) in pairs):
                         code[address] = instruction
-
-    def leave(self) -> None:
-        self._returns.add(self.emit(op.RETURN))
 
     def reserve(self, *words: int) -> int:
         self.memory.extend(words)

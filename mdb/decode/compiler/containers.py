@@ -72,7 +72,7 @@ class Containers:
         children = [self._only_child[container.name]] if on_the_way else self.children[container.name]
         routine.unidentified = container.abstract or on_the_way
         choose_children(context, children, lambda child: self.call(child, inherited, routine)[1])
-        self.asm.leave()
+        self.asm.emit(op.RETURN)
 
     def _entry(self, entry: Entry, container: Container) -> None:
         context = self.context

@@ -2,7 +2,7 @@
 
 import math
 
-from mdb.decode.kernel import function, kind, op, reg
+from mdb.decode.kernel import function, kind, op
 from mdb.decode.kernel.bits import as_word
 from mdb.decode.kernel.comparing import order
 from mdb.decode.kernel.floats import float_dyadic, float_unary
@@ -11,23 +11,8 @@ from mdb.decode.kernel.machine import Words, is_integer, is_number, is_true, pop
 from mdb.jit import helper, inline
 
 
-@inline
-def dyadic(memory: Words, name: int, python: bool) -> None:
-    """Most conversions scale or shift a number, and those are done here without a call."""
-    top = memory[reg.TOP]
-    a_kind, b_kind = memory[top - 2], memory[top]
-    plain = (a_kind == kind.INT or a_kind == kind.FLOAT) and (b_kind == kind.INT or b_kind == kind.FLOAT)
-    if plain and name <= function.DIVIDE and (name == function.DIVIDE or a_kind != b_kind or a_kind == kind.FLOAT):
-        x, y = to_float(a_kind, memory[top - 1]), to_float(b_kind, memory[top + 1])
-        if y != 0 or name != function.DIVIDE:
-            memory[reg.TOP] = top - 2
-            memory[top - 2], memory[top - 1] = kind.FLOAT, as_word(_basic(name, x, y))
-            return
-    _any_dyadic(memory, name, python)
-
-
 @helper
-def _any_dyadic(memory: Words, name: int, python: bool) -> None:
+def dyadic(memory: Words, name: int, python: bool) -> None:
     b_kind, b = pop(memory)
     a_kind, a = pop(memory)
     result_kind, result = kind.ERROR, 0

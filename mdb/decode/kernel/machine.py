@@ -81,7 +81,7 @@ def pause(memory: Words, pc: int, reason: int) -> int:
 
 @inline
 def has_room(memory: Words, cells: int) -> bool:
-    """Whether the tape takes this many more cells, and one more mark."""
+    """Whether the tape takes this many more cells, one more mark, and the notes on a fault."""
     marks_fit = memory[reg.MARKS] + outcome.MARK_ROOM <= memory[reg.MARKS_SIZE]
     return marks_fit and memory[reg.TAPE] + cells <= memory[reg.TAPE_SIZE]
 
