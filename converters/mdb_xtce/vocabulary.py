@@ -14,6 +14,8 @@ NAMESPACES = {
     "1.3": "http://www.omg.org/spec/XTCE/20250214",
 }
 
+BANNED_CHARACTERS = "\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff"  # by XML itself; the inside of a [class]
+
 # Names of AncillaryData that the writer leaves for the reader, which takes them out again.
 NOTE = "mdb-xtce:"
 WRAPPER = f"{NOTE}wrapper"  # this space system only holds the top-level ones

@@ -16,10 +16,10 @@ from typing import Any
 from lxml import etree
 
 from mdb.limits import MAX_EXPRESSION_DEPTH
+from mdb_xtce.vocabulary import BANNED_CHARACTERS
 
 NAMESPACE = "urn:mdb:extension:1"
 SIMPLE: dict[type, str] = {bool: "boolean", int: "integer", float: "real", str: "text", bytes: "bytes"}
-BANNED_CHARACTERS = "\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff"
 
 _MAX_DEPTH = MAX_EXPRESSION_DEPTH + 16  # an equation, and the objects that hold it
 _TO_ESCAPE = re.compile(rf"[{BANNED_CHARACTERS}]|\\(?=u[0-9a-f]{{4}})")

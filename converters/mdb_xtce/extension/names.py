@@ -12,9 +12,9 @@ from mdb.model.database import Database
 from mdb.model.expressions import ParameterRef
 from mdb.model.items import Item
 from mdb.model.traversal import rewrite
-from mdb_xtce.extension.markup import BANNED_CHARACTERS
 from mdb_xtce.extension.remainders import ItemT, Remainders, attach, has_aspect, remainder
 from mdb_xtce.extension.report import Report
+from mdb_xtce.vocabulary import BANNED_CHARACTERS
 
 NAME = "name"
 _BANNED = re.compile(rf"[./:\[\]\s{BANNED_CHARACTERS}]")

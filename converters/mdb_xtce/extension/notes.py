@@ -6,10 +6,9 @@ from dataclasses import replace
 
 from mdb.model.items import Alias, Annotation, Item
 from mdb.model.types import Unit
-from mdb_xtce.extension.markup import BANNED_CHARACTERS
 from mdb_xtce.extension.remainders import ItemT, Remainders, attach, remainder
 from mdb_xtce.extension.report import Report
-from mdb_xtce.vocabulary import FORMAT
+from mdb_xtce.vocabulary import BANNED_CHARACTERS, FORMAT
 
 TITLE = "title"
 _BANNED = re.compile(f"[{BANNED_CHARACTERS}]")

@@ -7,12 +7,12 @@ import re
 from lxml import etree
 
 from mdb.model.items import Ancillary
-from mdb_xtce.vocabulary import ESCAPED
+from mdb_xtce.vocabulary import BANNED_CHARACTERS, ESCAPED
 
 Element = etree._Element
 Value = str | float | bool | bytes
 
-BANNED = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # by XML itself
+BANNED = re.compile(f"[{BANNED_CHARACTERS}]")
 REPLACED = "mdb-replaced"  # marks an element that lost such a character, until that is reported
 
 # One order that agrees with every sequence of the schema into which markup is inserted afterwards.
