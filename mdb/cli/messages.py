@@ -1,8 +1,9 @@
 """Findings and other messages for people."""
 
+import json
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import typer
@@ -55,6 +56,17 @@ def tally(findings: Iterable[Finding]) -> str:
         ", ".join(counted(counts[severity], noun) for severity, noun in nouns.items() if counts[severity])
         or "no findings"
     )
+
+
+def give_verdict(findings: Sequence[Finding], passed: bool, *, good: str, bad: str, as_json: bool) -> None:
+    """Every finding of a check, and its outcome in a word. In JSON `good` is the key. A failure exits with 1."""
+    if as_json:
+        print(json.dumps({good: passed, "findings": list(map(finding_as_json, findings))}, indent=2))
+    else:
+        print_findings(findings, verbose=True)
+        print(f"{good if passed else bad}: {tally(findings)}")
+    if not passed:
+        raise typer.Exit(1)
 
 
 def finding_as_json(finding: Finding) -> dict[str, Any]:

@@ -40,12 +40,12 @@ def open_writer(
     if format is OutputFormat.JSONL:
         from mdb.output.json_lines import JsonLinesWriter
 
-        with _stream(path) as stream:
+        with open_stream(path) as stream:
             yield JsonLinesWriter(stream)
     elif format is OutputFormat.TABLE:
         from mdb.output.readable import ReadableWriter
 
-        with _stream(path) as stream:
+        with open_stream(path) as stream:
             yield ReadableWriter(stream, database)
     else:
         with _table_writer(format, path) as writer:
@@ -71,7 +71,8 @@ def _table_writer(
 
 
 @contextlib.contextmanager
-def _stream(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
+def open_stream(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
+    """A file that changes only if the block succeeds. `None` is standard output."""
     if path is None:
         yield sys.stdout.buffer
     else:

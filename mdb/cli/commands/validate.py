@@ -1,13 +1,12 @@
 """`mdb validate`."""
 
-import json
 import os
 import re
 from dataclasses import replace
 
 import typer
 
-from mdb.cli.messages import finding_as_json, print_findings, tally
+from mdb.cli.messages import give_verdict
 from mdb.cli.options import DictionariesArgument, DictionaryOptions, ReportFormat, ReportFormatOption, with_options
 from mdb.model.findings import Finding, MdbError, Severity, Source
 
@@ -29,13 +28,7 @@ def validate(
     """
     findings = _findings(dictionary.also(paths))
     valid = not any(dictionary.strict or finding.severity is Severity.ERROR for finding in findings)
-    if format is ReportFormat.JSON:
-        print(json.dumps({"valid": valid, "findings": list(map(finding_as_json, findings))}, indent=2))
-    else:
-        print_findings(findings, verbose=True)
-        print(f"{'valid' if valid else 'not valid'}: {tally(findings)}")
-    if not valid:
-        raise typer.Exit(1)
+    give_verdict(findings, valid, good="valid", bad="not valid", as_json=format is ReportFormat.JSON)
 
 
 def _findings(dictionary: DictionaryOptions) -> list[Finding]:

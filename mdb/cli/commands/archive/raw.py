@@ -1,19 +1,18 @@
 """The subcommands that give packets as they were stored."""
 
-import contextlib
 import json
-import sys
 from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mdb.cli.archive_range import ArchiveArgument, ImplausibleOption, LimitOption, RangeOptions, ReverseOption
 from mdb.cli.messages import say
 from mdb.cli.options import with_options
-from mdb.files import replacing
+from mdb.cli.readings import LineFormat
+from mdb.output import open_stream
 from mdb.text import counted, printable
 from mdb.timecodes.scales import format_time
 
@@ -24,11 +23,6 @@ if TYPE_CHECKING:
 AsideOption = Annotated[
     bool, typer.Option("--aside", help="The packets that were set aside, as corrupt or as rivals for a key.")
 ]
-
-
-class ListFormat(StrEnum):
-    TEXT = "text"
-    JSONL = "jsonl"
 
 
 class ExportFormat(StrEnum):
@@ -45,7 +39,7 @@ def list_packets(
     aside: AsideOption = False,
     reverse: ReverseOption = False,
     limit: LimitOption = None,
-    format: Annotated[ListFormat, typer.Option(help="JSON Lines also has each packet's bytes.")] = ListFormat.TEXT,
+    format: Annotated[LineFormat, typer.Option(help="JSON Lines also has each packet's bytes.")] = LineFormat.TEXT,
 ) -> None:
     """List packets without decoding them.
 
@@ -66,7 +60,7 @@ def list_packets(
     else:
         rows = (row for part in stored.packets(selection) for row in _rows(part))
     for row in rows:
-        print(json.dumps(row) if format is ListFormat.JSONL else _line(row))
+        print(json.dumps(row) if format is LineFormat.JSONL else _line(row))
 
 
 @with_options
@@ -97,7 +91,7 @@ def export(
         batches = exporting.in_batches(stored.aside(selection))
     else:
         batches = (part.packets for part in stored.packets(selection))
-    with _opened(output) as file:
+    with open_stream(None if output == "-" else output) as file:
         count = exporting.write_packets(batches, format, file)
     say(f"{counted(count, 'packet')} exported")
 
@@ -107,15 +101,6 @@ def _selection(chosen: RangeOptions, aside: bool, **more: Any) -> "Selection":
     if aside and (selection.containers or selection.implausible):
         raise typer.BadParameter("it does not go with --container or --implausible", param_hint="--aside")
     return selection
-
-
-@contextlib.contextmanager
-def _opened(path: str) -> Iterator[BinaryIO]:
-    if path == "-":
-        yield sys.stdout.buffer
-    else:
-        with replacing(path) as temporary, open(temporary, "wb") as file:
-            yield file
 
 
 def _rows(part: "Stored") -> Iterator[dict[str, Any]]:

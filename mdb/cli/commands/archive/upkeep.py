@@ -2,11 +2,9 @@
 
 import json
 
-import typer
-
 from mdb.cli.archive_range import ArchiveArgument
 from mdb.cli.commands.archive.progress import packet_progress
-from mdb.cli.messages import finding_as_json, print_findings, tally
+from mdb.cli.messages import give_verdict
 from mdb.cli.options import ReportFormat, ReportFormatOption
 from mdb.model.findings import Severity
 from mdb.text import aligned
@@ -48,10 +46,4 @@ def verify(archive: ArchiveArgument, format: ReportFormatOption = ReportFormat.T
     with packet_progress() as progress:
         findings = checks.verify(Archive(archive), progress)
     intact = not any(finding.severity is Severity.ERROR for finding in findings)
-    if format is ReportFormat.JSON:
-        print(json.dumps({"intact": intact, "findings": list(map(finding_as_json, findings))}, indent=2))
-    else:
-        print_findings(findings, verbose=True)
-        print(f"{'intact' if intact else 'damaged'}: {tally(findings)}")
-    if not intact:
-        raise typer.Exit(1)
+    give_verdict(findings, intact, good="intact", bad="damaged", as_json=format is ReportFormat.JSON)
