@@ -20,7 +20,7 @@ from mdb.model.database import Database
 from mdb.model.findings import Finding, MdbError, UnknownNameError
 from mdb.model.names import find, match_parameters
 
-__all__ = ["Decoded", "Query", "Reading", "query"]
+__all__ = ["Decoded", "Query", "Reading"]
 
 _FEWEST_DECODED = 256  # for a short page: few packets may be shown, and each batch has a fixed cost
 
@@ -112,10 +112,6 @@ class Reading:
 
     def _kept(self, content_hash: str) -> Database:
         return _loaded(self._archive, content_hash, self._request.functions, self._request.allow_scripts)
-
-
-def query(archive: Archive, request: Query) -> Iterator[Decoded]:
-    return iter(Reading(archive, request))
 
 
 def _container(database: Database, name: str) -> str:

@@ -208,9 +208,6 @@ class Stored:
 
     def pieces(self, packets: int, size: int) -> Iterator[Stored]:
         """Runs of at most so many packets and bytes, though of at least one packet."""
-        if len(self) and self.size <= size:
-            yield from (self.take(slice(first, first + packets)) for first in range(0, len(self), packets))
-            return
         ends, first = np.cumsum(self.lengths), 0
         while first < len(self):
             fitting = int(np.searchsorted(ends, ends[first] - self.lengths[first] + size, "right"))
