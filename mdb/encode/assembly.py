@@ -201,8 +201,10 @@ class Assembly(ABC, Generic[GivenT]):
         if not isinstance(entry, ParameterEntry):
             return False
         data_type = self.database.parameters[entry.parameter].type
-        if fixed_bits(data_type, entry.dimensions) is not None or fixed:
-            return fixed_bits(data_type, entry.dimensions) is not None
+        if fixed_bits(data_type, entry.dimensions) is not None:
+            return True
+        if fixed:
+            return False
         if isinstance(data_type, ArrayType):
             return fixed_bits(data_type.element) is not None
         return getattr(getattr(data_type, "encoding", None), "size", None) is not None

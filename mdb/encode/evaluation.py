@@ -10,6 +10,7 @@ from typing import Any
 from mdb.model.calibrators import Calibrator, Formula, Polynomial, Spline
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, Holds
 from mdb.model.expressions import (
+    COMPARISONS,
     Arithmetic,
     Expression,
     Literal,
@@ -27,15 +28,6 @@ Recall = Callable[[ParameterRef], Any]
 
 _MOST_BITS = 4096  # of an integer that a formula makes
 
-_COMPARISONS: dict[Operator, Callable[[Any, Any], Any]] = {
-    Operator.EQUAL: operator.eq,
-    Operator.NOT_EQUAL: operator.ne,
-    Operator.LESS: operator.lt,
-    Operator.LESS_OR_EQUAL: operator.le,
-    Operator.GREATER: operator.gt,
-    Operator.GREATER_OR_EQUAL: operator.ge,
-}
-
 
 def _bounded(function: Callable[..., Any], bits: float, *operands: Any) -> Any:
     if bits > _MOST_BITS:
@@ -51,7 +43,7 @@ def _power(base: Any, exponent: Any) -> Any:
 
 _FUNCTIONS: dict[Operator, Callable[..., Any]] = {
     **{each: getattr(math, each.value) for each in Operator if hasattr(math, each.value)},
-    **_COMPARISONS,
+    **COMPARISONS,
     Operator.ADD: operator.add,
     Operator.SUBTRACT: operator.sub,
     Operator.MULTIPLY: lambda a, b: +a * +b,  # the signs refuse text, which would be repeated
@@ -147,7 +139,7 @@ def compare(left: Any, how: Operator, right: Any) -> bool | None:
             right = parse_time(right)
         elif isinstance(left, Single) and isinstance(right, float) and abs(right) < 3.4e38:
             right = struct.unpack("f", struct.pack("f", right))[0]
-        return bool(_COMPARISONS[how](left, right))
+        return bool(COMPARISONS[how](left, right))
     except (TypeError, MdbError):
         return None
 

@@ -56,7 +56,8 @@ class Identifier:
                     failures.append(failure)
         if not readings:
             raise failures[0] if len(failures) == 1 else Refusal(self._why_none(content, len(failures)))
-        best = [each.command for each in readings if each.rank == min(each.rank for each in readings)]
+        lowest = min(each.rank for each in readings)
+        best = [each.command for each in readings if each.rank == lowest]
         if len(best) > 1:
             raise Refusal(f"these bytes could be {listed(each.name for each in best)}; name the one that is meant")
         return best[0]

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from operator import eq, ge, gt, le, lt, ne
+from typing import Any
 
 Scalar = bool | int | float | str | bytes
 Path = tuple[str | int, ...]
@@ -95,6 +98,16 @@ class Operator(StrEnum):
     ERFC = "erfc"
     GAMMA = "gamma"
     LGAMMA = "lgamma"
+
+
+COMPARISONS: dict[Operator, Callable[[Any, Any], Any]] = {
+    Operator.EQUAL: eq,
+    Operator.NOT_EQUAL: ne,
+    Operator.LESS: lt,
+    Operator.LESS_OR_EQUAL: le,
+    Operator.GREATER: gt,
+    Operator.GREATER_OR_EQUAL: ge,
+}
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,24 +1,15 @@
 """Reasoning on conditions: which of them can hold together, and where the cursor stands in each case."""
 
 import itertools
-import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
 from mdb.model.encodings import IntegerEncoding, IntegerForm
-from mdb.model.expressions import Operator, ParameterRef
+from mdb.model.expressions import COMPARISONS, Operator, ParameterRef
 from mdb.model.types import BooleanType, EnumeratedType, FloatType, IntegerType, ScalarType
 
-TESTS: dict[Operator, Callable[[Any, Any], Any]] = {
-    Operator.EQUAL: operator.eq,
-    Operator.NOT_EQUAL: operator.ne,
-    Operator.LESS: operator.lt,
-    Operator.LESS_OR_EQUAL: operator.le,
-    Operator.GREATER: operator.gt,
-    Operator.GREATER_OR_EQUAL: operator.ge,
-}
 _OPPOSITES = {
     Operator(a): Operator(b) for pair in ("== !=", "< >=", "> <=") for a, b in (pair.split(), pair.split()[::-1])
 }
@@ -37,7 +28,7 @@ class RawTest:
     number: int
 
     def passes(self, raw: Any) -> Any:
-        return TESTS[self.operator](raw, self.number)
+        return COMPARISONS[self.operator](raw, self.number)
 
 
 @dataclass(frozen=True, slots=True)

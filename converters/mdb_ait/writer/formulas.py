@@ -9,6 +9,7 @@ from typing import Any
 
 from mdb.model.calibrators import Spline
 from mdb.model.expressions import (
+    COMPARISONS,
     Apply,
     Expression,
     Function,
@@ -27,7 +28,7 @@ NOTHING = Literal(None)
 _MOST_PIECES = 40  # of one function, so that long tables stay within the limit on depth
 
 _ON_INTEGERS = {Operator(symbol) for symbol in ("<<", ">>", "&", "|", "^", "~", "factorial", "gcd")}
-_GIVE_TRUTH = {Operator(symbol) for symbol in ("==", "!=", "<", "<=", ">", ">=", "not", "in", "bool")}
+_GIVE_TRUTH = {*COMPARISONS, Operator.NOT, Operator.IN, Operator.BOOL}
 _GIVE_INTEGER = {Operator(symbol) for symbol in ("int", "floor", "ceil", "round")}
 _KEEP_INTEGERS = {Operator(symbol) for symbol in ("+", "-", "*", "//", "%", "negate", "abs", "min", "max", "sum", "if")}
 _PARTIAL = {

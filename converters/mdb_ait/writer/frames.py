@@ -115,11 +115,7 @@ def _assigned(argument: Argument, text: str, start: int) -> FixedEntry:
         bits=encoding.bits
     )
     binary = encoding.form in (IntegerForm.UNSIGNED, IntegerForm.TWOS_COMPLEMENT)
-    if (
-        data_type.calibrator
-        or data_type.context_calibrators
-        or not (plain and binary and (little or encoding.byte_order is ByteOrder.BIG))
-    ):
+    if data_type.has_calibrator or not (plain and binary and (little or encoding.byte_order is ByteOrder.BIG)):
         raise refusal
     try:
         labels = {label.label: label.value for label in getattr(data_type, "labels", ())}

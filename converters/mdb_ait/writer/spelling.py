@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from mdb.model.expressions import (
+    COMPARISONS,
     Apply,
     Expression,
     ExternalCall,
@@ -21,6 +22,7 @@ from mdb.model.expressions import (
     Variable,
 )
 from mdb_ait.equations import MATH_CONSTANTS
+from mdb_ait.writer.formulas import NOTHING
 from mdb_ait.writer.losses import Unheld
 from mdb_ait.writer.names import identifier, is_identifier, unique
 
@@ -56,8 +58,6 @@ _INFIX = {
     }.items()
     for symbol in symbols.split()
 }
-_COMPARISONS = {Operator(symbol) for symbol in ("==", "!=", "<", "<=", ">", ">=")}
-_NOTHING = Literal(None)
 
 Body = str | dict[str, str]
 _Text = tuple[str, _Rank]
@@ -139,7 +139,7 @@ class Speller:
         while isinstance(body, Operation) and body.operator is Operator.IF:
             cases.append(body.operands[:2])
             body = body.operands[2]
-        pieces = {self.spell(test): self.spell(value) for test, value in cases} if body == _NOTHING else {}
+        pieces = {self.spell(test): self.spell(value) for test, value in cases} if body == NOTHING else {}
         return pieces if len(pieces) == len(cases) else {}
 
     def _operation(self, symbol: Operator, operands: Sequence[Expression]) -> _Text:
@@ -147,8 +147,8 @@ class Speller:
             return self._infix(symbol, operands)
         if symbol in (Operator.EQUAL, Operator.NOT_EQUAL):
             operands = self._as_stored(operands)
-        if symbol in _COMPARISONS:
-            word = {"==": "is", "!=": "is not"}.get(symbol, symbol) if operands[1] == _NOTHING else symbol
+        if symbol in COMPARISONS:
+            word = {"==": "is", "!=": "is not"}.get(symbol, symbol) if operands[1] == NOTHING else symbol
             return f" {word} ".join(self._at(each, _Rank.SHIFT) for each in operands), _Rank.COMPARISON
         match symbol, operands:
             case Operator.POWER, (base, exponent):
@@ -207,7 +207,7 @@ class Speller:
 
     def _chain(self, tests: Sequence[Expression]) -> _Text | None:
         """`a <= x and x < b` as `a <= x < b`."""
-        links = [each for each in tests if isinstance(each, Operation) and each.operator in _COMPARISONS]
+        links = [each for each in tests if isinstance(each, Operation) and each.operator in COMPARISONS]
         if len(links) != len(tests) or any(
             repr(a.operands[1]) != repr(b.operands[0]) for a, b in itertools.pairwise(links)
         ):
