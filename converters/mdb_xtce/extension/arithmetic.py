@@ -15,7 +15,6 @@ from mdb.model.expressions import Expression, History, Literal, Operation, Opera
 Op = Operator
 Leaf = ParameterRef | History | ThisValue
 NOT_A_NUMBER = Operation(Op.DIVIDE, (Literal(0.0), Literal(0.0)))
-COMPARISONS = (Op.EQUAL, Op.NOT_EQUAL, Op.LESS, Op.LESS_OR_EQUAL, Op.GREATER, Op.GREATER_OR_EQUAL)
 
 EXACT = 2**53  # floats hold every integer up to here
 _ON_BITS = (Op.BIT_AND, Op.BIT_OR, Op.SHIFT_RIGHT)

@@ -7,15 +7,14 @@ a helper, and arithmetic goes into the calibrator of a helper that reads the sam
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from operator import eq, ge, gt, le, lt, ne
 
 from mdb.model.calibrators import Formula
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition
 from mdb.model.encodings import ByteOrder, Encoding, FloatEncoding, IntegerEncoding, IntegerForm
-from mdb.model.expressions import Expression, History, Literal, Operation, ParameterRef, ThisValue
+from mdb.model.expressions import COMPARISONS, Expression, History, Literal, Operation, ParameterRef, ThisValue
 from mdb.model.traversal import nodes, rewrite
 from mdb.model.types import FloatType, IntegerType, ScalarType, StringType
-from mdb_xtce.extension.arithmetic import COMPARISONS, EXACT, Op, Term, Unsayable, translate, truth_of
+from mdb_xtce.extension.arithmetic import EXACT, Op, Term, Unsayable, translate, truth_of
 from mdb_xtce.extension.helpers import Draft
 from mdb_xtce.extension.logic import TRUE, operation, unguarded
 from mdb_xtce.extension.meanings import Field, Meanings
@@ -23,9 +22,8 @@ from mdb_xtce.extension.notes import clean
 from mdb_xtce.extension.readings import LONGS, is_float32, is_simple_integer, plain_integer, raw_term
 
 Test = Condition | bool
-_PYTHON = dict(zip(COMPARISONS, (eq, ne, lt, le, gt, ge), strict=True))
-_OPPOSITE = dict(zip(COMPARISONS, (COMPARISONS[index] for index in (1, 0, 5, 4, 3, 2)), strict=True))
-_MIRRORED = dict(zip(COMPARISONS, (COMPARISONS[index] for index in (0, 1, 4, 5, 2, 3)), strict=True))
+_OPPOSITE = {Op(a): Op(b) for a, b in {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}.items()}
+_MIRRORED = {Op(a): Op(b) for a, b in {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}.items()}
 _MAX_COMPARISONS = 2000
 
 
@@ -149,7 +147,7 @@ class Conditions:
             return operator is Op.NOT_EQUAL
         whole = math.ceil(number) if operator in (Op.LESS, Op.GREATER_OR_EQUAL) else math.floor(number)
         if not term.low <= whole <= term.high and not term.partial:
-            always = bool(_PYTHON[operator](term.low, whole))
+            always = bool(COMPARISONS[operator](term.low, whole))
             if not (always and self._lingers(term.expression)):
                 return always
             operator, whole = Op.GREATER_OR_EQUAL, int(term.low)  # true once it has had a value

@@ -12,6 +12,7 @@ from mdb.model.calibrators import Formula, Polynomial
 from mdb.model.conditions import Holds
 from mdb.model.containers import Derivation
 from mdb.model.expressions import (
+    COMPARISONS,
     Expression,
     History,
     Literal,
@@ -22,7 +23,7 @@ from mdb.model.expressions import (
     inline_functions,
 )
 from mdb.model.traversal import nodes
-from mdb_xtce.extension.arithmetic import COMPARISONS, Term
+from mdb_xtce.extension.arithmetic import Term
 from mdb_xtce.extension.meanings import Field
 
 _MAX_DEGREE = 16

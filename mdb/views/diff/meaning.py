@@ -23,7 +23,6 @@ Reference = x.ParameterRef | x.ArgumentRef | x.History
 Resolve = Callable[[Reference], Hashable]
 
 _PROSE = {field.name for field in dataclasses.fields(Item)}
-_COMPARISONS = {x.Operator(symbol) for symbol in ("==", "!=", "<", "<=", ">", ">=")}
 
 
 class Side:
@@ -134,7 +133,7 @@ def canonical(node: object, resolve: Resolve) -> Hashable:
             return operator, canonical((left, right), resolve)
         case x.Operation(operator, operands):
             compared = tuple(each.value if isinstance(each, x.Literal) else each for each in operands)
-            return operator, canonical(compared if operator in _COMPARISONS else operands, resolve)
+            return operator, canonical(compared if operator in x.COMPARISONS else operands, resolve)
         case tuple():
             return tuple(canonical(part, resolve) for part in node)
         case float() if node != node:
