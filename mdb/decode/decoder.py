@@ -16,7 +16,7 @@ import numpy as np
 from mdb.analysis.roots import DefaultRoot
 from mdb.common.packets import Integers, PacketBatch
 from mdb.decode.compiler.build import compile_program
-from mdb.decode.compiler.facts import Facts
+from mdb.decode.compiler.facts import facts_of
 from mdb.decode.explanation import Explanation, Trace
 from mdb.decode.host import NO_WORDS, UNLIMITED, Host, LastValues
 from mdb.decode.kernel import outcome, reg
@@ -70,7 +70,7 @@ class Decoder:
         is_default = root is None or isinstance(root, DefaultRoot)  # as when another decoder's `root` is passed on
         name = default_root(database) if root is None else find(database.containers, root, "container").name
         self.root = DefaultRoot(name) if is_default else name
-        self._facts = Facts(database, monitor)
+        self._facts = facts_of(database, monitor)
         self._scripts = Scripts(database.origin.options)
         self._all_slots: list[SlotKey] | None = None
         # The program that explains packets is compiled when it is first used, and shared with `fresh` decoders.

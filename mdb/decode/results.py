@@ -44,6 +44,7 @@ _ROUNDED_IN_TABLE = Finding(
     advice="JSON Lines and single packets have the exact integer",
 )
 
+_KEPT_SELECTIONS = 64
 _CELLS_AT_A_TIME = 1 << 20  # a larger batch is completed in parts, which are not kept
 
 
@@ -55,7 +56,18 @@ class Readers:
         self.packets = PacketUnpacker(program)
         self.layouts: dict[tuple[int, bool], ContainerTable] = {}  # by routine, and whether packets have times
         self.lost: set[tuple[str, Form]] = set()  # parameters with a value that a column of this form could not hold
-        self.sites = functools.lru_cache(64)(functools.partial(Sites, program))
+        self._sites = functools.lru_cache(_KEPT_SELECTIONS)(functools.partial(Sites, program))
+        self._sites_by_identity: dict[int, tuple[frozenset[str], Sites]] = {}
+
+    def sites(self, names: Collection[str] | None) -> Sites:
+        """Returns the sites of some parameters. Passing the same frozenset again saves comparing all its names."""
+        if not isinstance(names, frozenset):
+            return self._sites(None if names is None else frozenset(names))
+        if (known := self._sites_by_identity.get(id(names))) is None:
+            if len(self._sites_by_identity) >= _KEPT_SELECTIONS:
+                self._sites_by_identity.clear()
+            known = self._sites_by_identity[id(names)] = names, self._sites(names)
+        return known[1]
 
     def lost_in_tables(self) -> list[Finding]:
         lost = sorted(self.lost.copy(), key=str)
@@ -198,7 +210,7 @@ class Batch:
 
     def numbers(self, names: Collection[str] | None = None) -> Iterator[Occurrences]:
         """As `values`, but as arrays, some thousands at a time."""
-        sites = self._readers.sites(None if names is None else frozenset(names))
+        sites = self._readers.sites(names)
         if names is not None and self._completed is None:
             rows = Marks(self._tape, self._outcomes).packets_with(sites)
             if 2 * len(rows) < len(self):  # only these packets need to be completed
@@ -210,7 +222,7 @@ class Batch:
 
     def last_values(self, names: Collection[str] | None = None) -> Occurrences:
         """Returns values in packet order, as arrays. The last value of each parameter is among them."""
-        sites = self._readers.sites(None if names is None else frozenset(names))
+        sites = self._readers.sites(names)
         rows = Marks(self._tape, self._outcomes).packets_with_latest(sites)
         found = Marks(*self._complete(rows)).last_values(sites)
         return replace(found, packets=rows[found.packets])

@@ -62,7 +62,21 @@ def assert_deferring_changes_nothing(model, root, packets):
         for host in (decoder._host, reference._host)
     ]
     assert last_values[0] == last_values[1]
+    assert_explanations_agree(decoder, list(packets)[-16:])
     return found
+
+
+def assert_explanations_agree(decoder, packets):
+    """A program that explains packets has segments too, so that only the containers in use are compiled."""
+    reference = decoder.fresh()
+    reference.adopt(decoder)
+    in_order = results.Readers(compile_program(decoder.database, decoder.root, None, trace=True, defer=False))
+    reference._tracing_readers = lambda: in_order
+    for packet in packets:
+        explanation, plain = decoder.explain(packet), decoder.fresh()
+        plain.adopt(decoder)
+        assert repr(explanation) == repr(reference.explain(packet))
+        assert repr(explanation.packet) == repr(plain.decode(packet))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -50,7 +50,7 @@ class Context:
         self.wanted = wanted  # None is everything
         self.needed = wanted  # the wanted, and whatever they and the layouts need
         self.trace = trace
-        self.defers = defers and not trace
+        self.defers = defers
         self.defers_conditions = False
         self.asm = Assembler()
         self.findings: dict[Finding, None] = {}
@@ -92,8 +92,8 @@ class Context:
         self.certain, self.repeated = before
 
     def is_observed(self, name: str) -> bool:
-        """Returns whether a reference, a script, a trigger or an explanation uses the parameter's values."""
-        return self.trace or name in self.watched or name in self.script_inputs or ("parameter", name) in self.triggers
+        """Returns whether a reference, a script or a trigger uses the parameter's values."""
+        return name in self.watched or name in self.script_inputs or ("parameter", name) in self.triggers
 
     def wants(self, name: str) -> bool:
         return self.wanted is None or name in self.wanted

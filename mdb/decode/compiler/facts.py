@@ -1,6 +1,7 @@
 """What the compiler works out about a dictionary whatever is selected, so that a change of selection is cheap."""
 
 import functools
+import weakref
 from typing import NamedTuple
 
 from mdb.analysis.layout import Layouts
@@ -40,7 +41,7 @@ class PlainList(NamedTuple):
 
 
 class Facts:
-    """Caches for one dictionary and root. Threads may share them, since an entry is the same whoever makes it."""
+    """Caches for one dictionary. Threads may share them, since an entry is the same whoever makes it."""
 
     def __init__(self, database: Database, monitor: bool) -> None:
         self.database, self.monitor = database, monitor
@@ -82,6 +83,17 @@ class Facts:
             total += bits
         is_plain = names and total < LARGEST_SIZE and not container.record
         return PlainList(frozenset(names), total) if is_plain else None
+
+
+_in_use = weakref.WeakValueDictionary[tuple[int, bool], Facts]()  # by the id of the database, which each keeps alive
+
+
+def facts_of(database: Database, monitor: bool) -> Facts:
+    """Returns the facts that the decoders of this dictionary share. A server makes a decoder for every query."""
+    if not database.as_loaded:  # a caller may still change it
+        return Facts(database, monitor)
+    key = id(database), monitor
+    return _in_use.get(key) or _in_use.setdefault(key, Facts(database, monitor))
 
 
 def follows_plainly(entry: Entry) -> bool:

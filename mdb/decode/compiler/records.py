@@ -197,14 +197,15 @@ class _Record:
     def _is_plain_field(self, name: str) -> bool:
         encoding = getattr(self.parameters[name].type, "encoding", None)
         unconditional = name in self.ends and self.members[name].condition is None
-        return unconditional and isinstance(encoding, IntegerEncoding | FloatEncoding) and not self.context.trace
+        return unconditional and isinstance(encoding, IntegerEncoding | FloatEncoding)
 
     def _read_plain_fields(self, names: list[str], checks_all: bool) -> None:
         """Reads the numbers with no condition in one run, in which one past the packet's end is merely absent.
 
         With `checks_all`, a short packet's error names the first field that it lacks, also if that is not read here.
         """
-        asm, recodes, wanted = self.asm, [], set(names)
+        asm, recodes = self.asm, []
+        wanted = set() if self.context.trace else set(names)  # an explanation needs each field read by itself
         asm.move_to(0)
         asm.end_run()
         asm.start_run(lenient=True)
