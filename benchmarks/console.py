@@ -123,13 +123,16 @@ def memory_of(page: Page) -> tuple[float, int]:
     The browser's own heap is left out: while Playwright is attached, it keeps a record of every request there.
     """
     session = page.context.new_cdp_session(page)
-    session.send("HeapProfiler.collectGarbage")
-    usage, nodes = session.send("Runtime.getHeapUsage"), session.send("Memory.getDOMCounters")["nodes"]
+    heaps, nodes = [], []
+    for _ in range(3):  # the page may make new garbage between a collection and the count
+        session.send("HeapProfiler.collectGarbage")
+        nodes.append(session.send("Memory.getDOMCounters")["nodes"])
+        heaps.append(session.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
     session.detach()
-    return usage["usedSize"] / 1e6, nodes
+    return min(heaps), min(nodes)
 
 
-def watch_memory(pages: list[Page], seconds: int) -> float:
+def watch_memory(server: LoadedServer, pages: list[Page], seconds: int) -> float:
     """Returns how far the heap or the nodes grew: the last third of the run as a multiple of the middle third."""
     start, totals = time.monotonic(), []
     third = min(max(seconds // 30, 1), 4)  # samples in each third of the run
@@ -137,7 +140,8 @@ def watch_memory(pages: list[Page], seconds: int) -> float:
         pages[0].wait_for_timeout(1000 * max(start + seconds * sample / (3 * third) - time.monotonic(), 0))
         megabytes, nodes = map(sum, zip(*map(memory_of, pages), strict=True))
         totals.append((megabytes, nodes))
-        print(f"  at {time.monotonic() - start:.0f} s: {megabytes:.2f} MB, {nodes:,} nodes", flush=True)
+        moment, resident = time.monotonic() - start, server.process.memory_info().rss / 1e6
+        print(f"  at {moment:.0f} s: {megabytes:.2f} MB, {nodes:,} nodes; the server has {resident:.0f} MB", flush=True)
     # A sample can include new garbage, but never too little, so the least of each third counts.
     return max(min(run[-third:]) / min(run[third:-third]) for run in zip(*totals, strict=True))
 
@@ -180,7 +184,7 @@ def run(server: LoadedServer, browser: Browser, consoles: int, seconds: int) -> 
         pages = [open_console(browser, f"{server.url}#/{address}") for address in addresses]
         for page in pages:
             page.wait_for_selector("tbody tr, .latest .value")
-        growth = watch_memory(pages, seconds)
+        growth = watch_memory(server, pages, seconds)
         report_responsiveness(pages)
     with server.receiving("the same consoles, and slow actions"):
         time_slow_actions(pages[-1], server.url)

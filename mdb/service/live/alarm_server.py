@@ -70,9 +70,8 @@ class AlarmServer:
             return [alarm.copy() for alarm in alarms]
 
     def active_uncopied(self) -> list[ActiveAlarm]:
-        """Returns the alarms themselves, which is quick. Their current values may be behind: see `current_copies`."""
-        with self._lock:
-            return list(self._alarms.active.values())
+        """Returns the alarms themselves, even during a save. Their values may be behind: see `current_copies`."""
+        return list(self._alarms.active.values())  # one step for the interpreter, so it needs no lock
 
     def current_copies(self, alarms: Iterable[ActiveAlarm]) -> list[ActiveAlarm]:
         """Returns an up-to-date copy of each of these alarms that is still active."""

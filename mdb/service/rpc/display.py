@@ -52,9 +52,9 @@ class DisplayService:
 
     @needs(Right.READ)
     def get_status(self, request: pb.GetStatusRequest, call: Call) -> pb.GetStatusResponse:
-        with self._processor.lock:
-            live = [stream for stream in self._processor.streams.values() if stream.config.live]
-            times = [counts.last_reception_time for stream in live for counts in stream.containers.values()]
+        """Waits for no lock that packets hold, because a console takes a slow answer for a lost connection."""
+        live = [stream for stream in self._processor.streams.values() if stream.config.live]
+        times = [counts.last_reception_time for stream in live for counts in list(stream.containers.values())]
         response = pb.GetStatusResponse(
             content_hash=self._processor.dictionary.content_hash,
             last_reception_time=time_message(max(times, default=None)),
