@@ -65,7 +65,7 @@ def open_writer(
 
 def _file_opener(format: OutputFormat, compression: Compression) -> Callable[[Path], TableFile]:
     if format is OutputFormat.CSV:
-        from mdb.output.csv_files import CsvFile
+        from mdb.output.csv.files import CsvFile
 
         return CsvFile
     if format is OutputFormat.PARQUET:

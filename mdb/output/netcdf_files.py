@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from mdb.model.findings import MdbError
 from mdb.output.shaping import PACKET
+from mdb.output.side_file import TableSideFile
 from mdb.output.variables import DatasetVariable, NamedArray, legal_names
 
 _TIME_UNITS = {"ns": "nanoseconds", "us": "microseconds"}
@@ -29,7 +30,7 @@ class NetcdfFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._side_file = path.with_name(f".{path.name}.rows")
+        self._side_file = TableSideFile(path)
         self._variables: list[DatasetVariable] = []
         self._rows = 0
 
@@ -39,8 +40,7 @@ class NetcdfFile:
         for variable, column in zip(self._variables, table.columns, strict=True):
             variable.observe(column)
         self._rows += table.num_rows
-        with open(self._side_file, "ab") as file, pa.ipc.new_stream(file, table.schema) as stream:
-            stream.write_table(table)
+        self._side_file.append(table)
 
     def close(self) -> None:
         try:
@@ -50,11 +50,10 @@ class NetcdfFile:
                 self._write(dataset)
         except RuntimeError as error:  # how the NetCDF library reports a full disk, among other faults
             raise OSError(str(error)) from error
-        self._side_file.unlink()
 
     def _write(self, dataset: Any) -> None:
         start = 0
-        for table in self._tables():
+        for table in self._side_file.take():
             if start == 0:  # defining a variable after data was written makes the library rewrite its metadata
                 for array in self._arrays(table):
                     _define(dataset, array)
@@ -66,11 +65,6 @@ class NetcdfFile:
     def _arrays(self, table: pa.Table) -> Iterator[NamedArray]:
         for variable, column in zip(self._variables, table.columns, strict=True):
             yield from variable.arrays(column)
-
-    def _tables(self) -> Iterator[pa.Table]:
-        with pa.OSFile(str(self._side_file)) as file:
-            while file.tell() < file.size():
-                yield pa.ipc.open_stream(file).read_all()
 
 
 def _define(dataset: Any, array: NamedArray) -> None:

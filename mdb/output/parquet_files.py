@@ -11,9 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mdb.output.side_file import TableSideFile
+
 _MAGIC = b"PAR1"
 _TRAILER_BYTES = 8  # the footer's length, and the magic
 _SKIP_BYTES = 2**26
+_LEAST_COLUMN_BYTES, _LEAST_GROUP_BYTES = 2**14, 2**23  # a row group has one or the other, unless it is the last
 
 
 def portable_encodings(dictionary_columns: Sequence[str]) -> dict[str, Any]:
@@ -38,7 +41,7 @@ def storable(table: pa.Table) -> pa.Table:
     """Parquet cannot hold an aggregate with no members, so a column with one becomes JSON text."""
     for index, column in enumerate(table.schema):
         if pa.types.is_nested(column.type) and "struct<>" in str(column.type):
-            from mdb.output.csv_files import json_cells  # slow to import, and seldom needed
+            from mdb.output.csv.cells import json_cells  # slow to import, and seldom needed
 
             table = table.set_column(index, column.name, json_cells(table.column(index).combine_chunks()))
     return table
@@ -50,11 +53,15 @@ class ParquetFile:
     PyArrow's writer holds the metadata of every column of every row group until it closes, which grows with the input.
     So each row group has a writer of its own. Its metadata is cut out of that writer's footer and kept in a side file,
     and `close` joins those pieces into one footer.
+
+    Each column of a row group has a high fixed cost, for writers and readers. So small tables wait in another side
+    file until they are enough for a row group.
     """
 
     def __init__(self, path: Path, compression: str = "lz4") -> None:
         self.path, self._compression = path, compression
         self._row_groups = path.with_name(f".{path.name}.groups")
+        self._waiting = TableSideFile(path)
         self._schema: pa.Schema | None = None
         self._group_count = self._row_count = 0
         self._other_footer_bytes = (0, 0)  # before and after the rows, in the footer of one row group
@@ -66,8 +73,16 @@ class ParquetFile:
             head, tail = self._footer_frame(store_schema=False)
             self._other_footer_bytes = len(head), len(tail)
             self.path.write_bytes(_MAGIC)
-        if not table.num_rows:
+        enough = min(_LEAST_COLUMN_BYTES * table.num_columns, _LEAST_GROUP_BYTES)
+        if self._waiting.size + table.get_total_buffer_size() < enough:
+            self._waiting.append(table)
+        else:
+            self._add_row_group([*self._waiting.take(), table])
+
+    def _add_row_group(self, tables: list[pa.Table]) -> None:
+        if not any(table.num_rows for table in tables):
             return
+        table = pa.concat_tables(tables)
         with open(self.path, "r+b") as file:
             self._write_row_group(file, table)
             footer = _cut_footer(file)
@@ -81,6 +96,7 @@ class ParquetFile:
         self._row_count += table.num_rows
 
     def close(self) -> None:
+        self._add_row_group(list(self._waiting.take()))
         head, tail = self._footer_frame(store_schema=True)
         with open(self.path, "ab") as file, open(self._row_groups, "a+b") as side_file:
             start = file.tell()

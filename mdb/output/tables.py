@@ -22,7 +22,7 @@ from mdb.output.options import TableOptions
 from mdb.output.shaping import TableShaper, with_short_names
 
 _GROUP_BYTES = 48 * 2**20  # of one container, written at once: a row group in Parquet
-_PENDING_BYTES = 128 * 2**20  # of all containers
+_PENDING_BYTES = 64 * 2**20  # of all containers
 _BYTES_PER_ARRAY = 500  # what Arrow needs to describe a column of one batch, however short
 _LONGEST_STEM = 180
 

@@ -3,10 +3,12 @@ import json
 import math
 import os
 import random
+import struct
 from types import SimpleNamespace
 
 import duckdb
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
@@ -76,6 +78,40 @@ def test_csv_text_cannot_become_a_formula(tmp_path, kind):
 )
 def test_csv_cells(tmp_path, column, cells):
     assert csv_column(tmp_path, column)[1:] == cells
+
+
+def random_column(chance, rows):
+    def number():
+        near_a_change_of_form = chance.choice([1e-6, 1e-5, 1e-4, 1e10, 1e16]) * chance.choice([1, 1 - 2**-53, -1.5])
+        any_bits = struct.unpack("d", chance.randbytes(8))[0]
+        choices = [near_a_change_of_form, any_bits, 0.0, -0.0, float(chance.randint(-99, 99)), chance.gauss(0, 1000)]
+        return chance.choice([choice for choice in choices if math.isfinite(choice)])
+
+    def integer(low, bits):
+        return lambda: chance.choice(
+            [low, low + 2**bits - 1, 0, 9, 10, chance.getrandbits(chance.randint(1, bits - 1))]
+        )
+
+    def text(letters):
+        return lambda: "".join(chance.choices(letters, k=chance.choice([0, 1, 5, 70])))
+
+    label = pa.dictionary(pa.int32(), pa.string())
+    makers = [(pa.float64(), number), (pa.bool_(), lambda: chance.random() < 0.5), (pa.float32(), chance.random)]
+    makers += [(pa.int64(), integer(-(2**63), 64)), (pa.uint64(), integer(0, 64)), (pa.int32(), integer(-(2**31), 32))]
+    makers += [(pa.uint8(), integer(0, 8)), (label, text("ab1")), (label, text('a"é,')), (pa.string(), text('a",é'))]
+    kind, make = chance.choice(makers)
+    nulls = chance.choice([0, 0.3, 1])
+    return pa.array([None if chance.random() < nulls else make() for _ in range(rows)], kind)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_csv_is_that_of_pyarrow(tmp_path, seed):
+    chance = random.Random(seed)
+    whole = pa.table({f'c"{number}': random_column(chance, 500) for number in range(chance.choice([1, 3, 30]))})
+    cut = chance.randint(1, 499)
+    write("csv", tmp_path / "ours.csv", {"/T": whole.slice(0, cut)}, {"/T": whole.slice(cut)})
+    pyarrow.csv.write_csv(whole, tmp_path / "theirs.csv")
+    assert (tmp_path / "ours.csv").read_bytes() == (tmp_path / "theirs.csv").read_bytes()
 
 
 def test_parquet_holds_extreme_values_for_other_readers_too(tmp_path):

@@ -16,7 +16,7 @@ import xarray as xr
 
 import mdb
 from mdb.cli.main import run
-from mdb.output import open_writer, tables
+from mdb.output import open_writer, parquet_files, tables
 from mdb.output.options import TableOptions, TimeUnit
 from mdb.output.parquet_files import ParquetFile
 
@@ -40,6 +40,7 @@ def write(format, path, database, packets, **options):
 @pytest.fixture
 def small_groups(monkeypatch):
     monkeypatch.setattr(tables, "_GROUP_BYTES", 1)
+    monkeypatch.setattr(parquet_files, "_LEAST_GROUP_BYTES", 1)
 
 
 def check_portable(file):
@@ -90,8 +91,12 @@ def test_other_tools_read_an_archive_and_its_reprocessing(examples, tmp_path):
             check_portable(file)
 
 
-def test_a_parquet_file_keeps_nothing_of_its_row_groups_in_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr("mdb.output.parquet_files._SKIP_BYTES", 1000)
+@pytest.mark.parametrize(("least_bytes", "row_groups"), [(1, [130]), (20_000, range(10, 40)), (2**23, [1])])
+def test_a_parquet_file_gathers_small_tables_and_keeps_nothing_in_memory(
+    tmp_path, monkeypatch, least_bytes, row_groups
+):
+    monkeypatch.setattr(parquet_files, "_SKIP_BYTES", 1000)
+    monkeypatch.setattr(parquet_files, "_LEAST_GROUP_BYTES", least_bytes)
     file = ParquetFile(tmp_path / "wide.parquet")
     parts = [pa.table({f"c{column}": [turn, column] for column in range(20)}) for turn in range(130)]
     for part in parts:
@@ -99,6 +104,8 @@ def test_a_parquet_file_keeps_nothing_of_its_row_groups_in_memory(tmp_path, monk
         assert not any(isinstance(value, pq.ParquetWriter | list) for value in vars(file).values())
     file.close()
     assert pq.read_table(file.path) == pa.concat_tables(parts)
+    assert pq.read_metadata(file.path).num_row_groups in row_groups
+    assert os.listdir(tmp_path) == ["wide.parquet"]
 
 
 @pytest.mark.filterwarnings("ignore::mdb.MdbWarning")

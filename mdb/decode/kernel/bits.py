@@ -35,6 +35,19 @@ def _product_error(builder: Any, a: Any, b: Any) -> Any:
     return builder.fma(a, b, builder.fneg(builder.fmul(a, b)))
 
 
+def _loader(bits: int, is_signed: bool) -> Any:
+    """Reads an integer at an address, for memory that no array describes."""
+
+    def build(builder: Any, address: Any) -> Any:
+        number = builder.load(builder.inttoptr(address, ir.IntType(bits).as_pointer()), align=1)
+        return (builder.sext if is_signed else builder.zext)(number, _WORD)
+
+    return _unary(int64(int64), build)
+
+
+load_byte_at: Callable[[int], int] = _loader(8, is_signed=False)
+load_half_at: Callable[[int], int] = _loader(32, is_signed=True)
+load_word_at: Callable[[int], int] = _loader(64, is_signed=True)
 as_float: Callable[[int], float] = _unary(float64(int64), lambda builder, a: builder.bitcast(a, ir.DoubleType()))
 as_word: Callable[[float], int] = _unary(int64(float64), lambda builder, a: builder.bitcast(a, _WORD))
 widen_single: Callable[[int], int] = _unary(int64(int64), _widen_single)

@@ -1,54 +1,49 @@
-"""CSV that a spreadsheet can open without running anything."""
+"""The text of the cells that the kernel does not make by itself."""
 
-from pathlib import Path
-
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
+from numpy.typing import NDArray
 
 from mdb.output.json_values import json_text, plain
 
 _FORMULA = r"^(?:[\s\p{Z}\p{C}]*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}]|[\t\r\n])"
 _NEGATIVE_NUMBER = r"^-\d+(?:\.\d+)?(?:[eE][+-]?\d+)?$"
-_CELLS_AT_ONCE = 500_000  # text takes several times the memory of the values
 
 
-class CsvFile:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def append(self, table: pa.Table) -> None:
-        names = _inert(pa.array(table.column_names, pa.string())).to_pylist()
-        rows = max(_CELLS_AT_ONCE // table.num_columns, 100)
-        with open(self.path, "ab") as file:
-            for start in range(0, table.num_rows, rows):
-                columns = [_cells(column.combine_chunks()) for column in table.slice(start, rows).columns]
-                options = pyarrow.csv.WriteOptions(include_header=file.tell() == 0)
-                pyarrow.csv.write_csv(pa.table(columns, names), file, options)
-
-    def close(self) -> None:
-        """CSV has no footer."""
-
-
-def _inert(text: pa.Array) -> pa.Array:
+def inert(text: pa.Array) -> pa.Array:
     """Puts an apostrophe before text that a spreadsheet would take for a formula."""
     risky = pc.and_not(pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NEGATIVE_NUMBER))
     return pc.if_else(risky, pc.utf8_replace_slice(text, 0, 0, "'"), text) if pc.any(risky).as_py() else text
 
 
-def _cells(column: pa.Array) -> pa.Array:
+def is_quoted(kind: pa.DataType) -> bool:
+    """Returns whether cells of this type are written in quotes."""
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Converts a column of any type to large strings."""
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _cells(column.dictionary).take(column.indices)
+        return as_text(column.dictionary).take(column.indices)
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-        return _inert(column)
-    if pa.types.is_nested(kind):
-        return json_cells(column)
-    if pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
-        return pa.array(map(plain, column.to_pylist()), pa.string())
-    if pa.types.is_floating(kind) and pc.all(pc.is_finite(column)).as_py() is False:
-        return pc.replace_substring(pc.replace_substring(column.cast(pa.string()), "inf", "Infinity"), "nan", "NaN")
-    return _with_text_times(column)
+        column = inert(column)
+    elif pa.types.is_nested(kind):
+        column = json_cells(column)
+    elif pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
+        column = pa.array(map(plain, column.to_pylist()), pa.large_string())
+    elif pa.types.is_floating(kind):
+        column = pc.replace_substring(pc.replace_substring(column.cast(pa.string()), "inf", "Infinity"), "nan", "NaN")
+    return _with_text_times(column).cast(pa.large_string())
+
+
+def float_text(numbers: NDArray[np.float64]) -> bytes:
+    """Returns the numbers with commas between them."""
+    cells = as_text(pa.array(numbers))
+    joined = pc.binary_join(pa.ListArray.from_arrays([0, len(cells)], cells), pa.scalar(",", cells.type))
+    return bytes(joined[0].as_buffer())
 
 
 def json_cells(column: pa.Array) -> pa.Array:

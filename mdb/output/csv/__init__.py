@@ -1,0 +1,1 @@
+"""CSV that a spreadsheet can open without running anything."""
