@@ -19,6 +19,8 @@ _DICTIONARY_KEY = re.compile(r"^[ \t]++(?:tlm|cmd|evr)dict[ \t]*+:", re.MULTILIN
 
 
 def _text(data: bytes) -> str:
+    if data.startswith(b"<"):  # a large XML file need not be decoded
+        return ""
     text = data.decode(marked_encoding(data) or "latin-1", errors="replace")
     return "" if text.lstrip().startswith("<") or "\0" in text[:1024] else text.replace("\r", "\n")
 

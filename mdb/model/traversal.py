@@ -10,14 +10,20 @@ from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from typing import Any, TypeVar
 
+from mdb.model.alarms import Interval, RangeRule
+from mdb.model.calibrators import Polynomial
+from mdb.model.containers import ParameterEntry
 from mdb.model.database import Database
 from mdb.model.stored_names import stored_name
+from mdb.model.types import Parameter
 
 NodeT = TypeVar("NodeT")
 Kinds = type | tuple[type, ...]
 
 # By the id of a database. Hashing a large one takes a second, and every query of an archive needs the hash.
 _loaded_hashes: dict[int, str] = {}
+# A large dictionary has very many of these, and keeping their digests would cost more than it saves.
+_SELDOM_SHARED = {Parameter, ParameterEntry, Interval, RangeRule, Polynomial}
 
 # These hold prose and format detail, never a reference or a layout.
 _DESCRIPTIVE = {"name", "summary", "description", "aliases", "ancillary", "annotations", "source", "units", "labels"}
@@ -134,7 +140,8 @@ class _HashTexts(dict[type, Callable[[Any], str]]):
     def _compile(self, kind: Any) -> Callable[[Any], str]:
         """Generates straight-line code for one class, as `dataclasses` does. It is three times as fast as a loop."""
         names = {"texts": self, "digests": self._digests, "sha256": hashlib.sha256}
-        lines = ["def digest(node):", " if id(node) in digests: return digests[id(node)]", " text = ''"]
+        is_kept = kind not in _SELDOM_SHARED
+        lines = ["def digest(node):", " if known := digests.get(id(node)): return known" * is_kept, " text = ''"]
         for field in dataclasses.fields(kind):
             # Defaults are left out, so that a field added to the model later changes no hash.
             default = f"default_{field.name}"
@@ -145,8 +152,9 @@ class _HashTexts(dict[type, Callable[[Any], str]]):
             if field.compare:
                 lines.append(f" value = node.{field.name}")
                 lines.append(f" if {differs}: text += f',{field.name}={{texts[type(value)](value)}}'")
-        lines.append(f" digests[id(node)] = text = sha256(f'{stored_name(kind)}({{text[1:]}})'.encode()).hexdigest()")
-        exec("\n".join([*lines, " return text"]), names)  # the code holds only the names of a class and its fields
+        lines.append(f" text = sha256(f'{stored_name(kind)}({{text[1:]}})'.encode()).hexdigest()")
+        lines += [" digests[id(node)] = text" * is_kept, " return text"]
+        exec("\n".join(lines), names)  # the code holds only the names of a class and its fields
         return typing.cast(Callable[[Any], str], names["digest"])
 
 

@@ -17,6 +17,8 @@ from mdb_xtce.vocabulary import FAULT, FAULTY_ORIGINALS, FORMAT, IMPLIED, ORIGIN
 from mdb_xtce.writer.markup import Element, add_ancillary, insert, tag
 from mdb_xtce.writer.schema_repair import SchemaRepair
 
+_NO_ITEM = Item()
+
 
 class WriteContext:
     def __init__(self, database: Database, version: str, wrapped: bool) -> None:
@@ -24,7 +26,7 @@ class WriteContext:
         self.version = version
         self.schema = SchemaRepair(version, self.report)
         self.findings = Report()
-        self.item = Item()  # the one being written; references start from its space system
+        self.item = _NO_ITEM  # the one being written; references start from its space system
         self.scope = ""
         self.arguments: Mapping[str, Argument] = {}  # those of the command being written, inherited ones too
         self.reverses_bits = False
@@ -38,6 +40,8 @@ class WriteContext:
             yield
         finally:
             self.item, self.scope = outer
+            if self.item is _NO_ITEM:
+                self.schema.forget_elements()
 
     def report(self, severity: Severity, code: str, message: str, advice: str) -> None:
         """Adds a finding about the item that is being written."""

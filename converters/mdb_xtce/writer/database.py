@@ -1,12 +1,9 @@
 """The steps of writing a database as XTCE files."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
-
-from lxml import etree
 
 from mdb.formats import Written
 from mdb.model.commands import CommandContainer
@@ -14,22 +11,20 @@ from mdb.model.database import Database
 from mdb.model.findings import MdbError, Severity
 from mdb.model.items import Ancillary, Item, SpaceSystem
 from mdb.model.types import Parameter
-from mdb_xtce.vocabulary import BIT_ORDER, EXTENSION, MADE_UP_TYPES, NAMESPACES, NOTE, WRAPPER
+from mdb_xtce.vocabulary import BIT_ORDER, MADE_UP_TYPES, WRAPPER
 from mdb_xtce.writer.algorithms import write_algorithm
 from mdb_xtce.writer.commands import write_command
 from mdb_xtce.writer.conditions import write_condition
 from mdb_xtce.writer.containers import write_container, write_layout
 from mdb_xtce.writer.context import WriteContext
-from mdb_xtce.writer.markup import Element, add_ancillary, child_of, insert, tag, unless
+from mdb_xtce.writer.markup import Element, add_ancillary, insert, tag, unless
+from mdb_xtce.writer.serialisation import COMMANDS, TELEMETRY, Serialiser
 from mdb_xtce.writer.types import TypeWriter
 
 ItemT = TypeVar("ItemT", bound=Item)
 
 VERSIONS = ("1.2", "1.3")
 WRAPPER_NAME = "Mission"
-_TELEMETRY, _COMMANDS = "TelemetryMetaData", "CommandMetaData"
-
-_Sets = dict[tuple[str, str, str], list[Element]]  # by space system, side and the set's tag
 
 
 def write_database(
@@ -48,11 +43,11 @@ def write_database(
     tops = [name for name in systems if name.count("/") == 1]
     is_wrapped = not tops or (len(tops) > 1 and not split)
     context = WriteContext(database, version, wrapped=is_wrapped)
-    types = TypeWriter(context)
-    sets = _sets(context, types)
+    serialiser = Serialiser(version, is_wrapped, has_ancillary_data)
+    types = TypeWriter(context, serialiser)
+    _write_items(context, types, serialiser)
     elements = {name: _system(context, types, system) for name, system in systems.items()}
-    for (system, side, name), members in sets.items():
-        child_of(child_of(elements[system], side), name).extend(members)  # after kept ones, whose places moves count on
+    serialiser.place_items(elements)
     if is_wrapped:
         elements[""] = _wrapper(context, len(tops), wrapper_name)
     for name in systems:
@@ -62,9 +57,7 @@ def write_database(
     for root in roots:
         if context.reverses_bits:
             add_ancillary(root, Ancillary(BIT_ORDER, "applies"))
-        if not has_ancillary_data:
-            _remove_own_ancillary_data(root)
-    files = {_file_name(root, number, len(roots)): _serialised(root, version) for number, root in enumerate(roots, 1)}
+    files = {_file_name(root, number, len(roots)): serialiser.file(root) for number, root in enumerate(roots, 1)}
     return Written(files if split else next(iter(files.values())), context.findings.findings)
 
 
@@ -72,13 +65,6 @@ def _file_name(root: Element, number: int, count: int) -> str:
     """The number keeps the order of the space systems, which decides the default root container."""
     name = re.sub(r"[^A-Za-z0-9_-]", "_", root.get("name", ""))[:100]
     return f"{number:0{max(2, len(str(count)))}}_{name}.xml"
-
-
-def _remove_own_ancillary_data(root: Element) -> None:
-    for group in list(root.iter("AncillaryDataSet")):
-        group[:] = [data for data in group if not data.get("name", "").startswith((EXTENSION, NOTE))]
-        if len(group) == 0 and (parent := group.getparent()) is not None:
-            parent.remove(group)
 
 
 def _systems(database: Database) -> dict[str, SpaceSystem]:
@@ -96,32 +82,26 @@ def _systems(database: Database) -> dict[str, SpaceSystem]:
     return systems
 
 
-def _sets(context: WriteContext, types: TypeWriter) -> _Sets:
+def _write_items(context: WriteContext, types: TypeWriter, serialiser: Serialiser) -> None:
     database = context.database
-    sets: _Sets = defaultdict(list)
 
     def fill(side: str, name: str, items: Iterable[ItemT], write: Callable[[ItemT], Element | None]) -> None:
         for item in items:
             with context.writing(item, item.system):
                 if (element := write(item)) is not None:
-                    sets[item.system, side, name].append(context.schema.enforce(element))
+                    serialiser.add_item(item.system, side, name, context.schema.enforce(element))
 
     own = {command.container.name: command.container for command in database.commands.values() if command.container}
     shared = [layout for layout in database.command_containers.values() if own.get(layout.name) != layout]
     types.write_listed()
-    fill(_TELEMETRY, "ParameterSet", database.parameters.values(), partial(_parameter, context, types))
-    fill(_TELEMETRY, "ContainerSet", database.containers.values(), partial(write_container, context))
-    fill(_TELEMETRY, "AlgorithmSet", database.algorithms.values(), partial(write_algorithm, context))
-    fill(_COMMANDS, "MetaCommandSet", database.commands.values(), partial(write_command, context, types))
-    fill(_COMMANDS, "CommandContainerSet", shared, partial(_shared_layout, context))
+    fill(TELEMETRY, "ParameterSet", database.parameters.values(), partial(_parameter, context, types))
+    fill(TELEMETRY, "ContainerSet", database.containers.values(), partial(write_container, context))
+    fill(TELEMETRY, "AlgorithmSet", database.algorithms.values(), partial(write_algorithm, context))
+    fill(COMMANDS, "MetaCommandSet", database.commands.values(), partial(write_command, context, types))
+    fill(COMMANDS, "CommandContainerSet", shared, partial(_shared_layout, context))
     for item in (*database.tables.values(), *database.events.values()):
         with context.writing(item, item.system):
             context.lost(f"this {type(item).__name__.lower()}")
-    for (system, commanding), written in types.written.items():
-        sets[(system, _COMMANDS, "ArgumentTypeSet") if commanding else (system, _TELEMETRY, "ParameterTypeSet")] = (
-            written
-        )
-    return sets
 
 
 def _parameter(context: WriteContext, types: TypeWriter, parameter: Parameter) -> Element:
@@ -160,11 +140,3 @@ def _wrapper(context: WriteContext, tops: int, name: str) -> Element:
     element = tag("SpaceSystem", name=name)
     add_ancillary(element, Ancillary(WRAPPER))
     return element
-
-
-def _serialised(root: Element, version: str) -> bytes:
-    namespace, instance = NAMESPACES[version], "http://www.w3.org/2001/XMLSchema-instance"
-    root.set("xmlns", namespace)  # as a plain attribute, which spares renaming every element
-    root.set(f"{{{instance}}}schemaLocation", f"{namespace} {namespace.replace('http:', 'https:')}/SpaceSystem.xsd")
-    etree.indent(root)
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + etree.tostring(root, encoding="utf-8") + b"\n"

@@ -71,6 +71,11 @@ class SchemaRepair:
         self._report(Severity.WARNING, "xtce-write-invalid", message, "fix the source if the file must pass the schema")
         return element
 
+    def forget_elements(self) -> None:
+        """Drops what was registered for the items so far, so that their elements can be freed."""
+        self._placeholders.clear()
+        self._unchanged.clear()
+
     def accepts(self, item: Element) -> bool:
         return not self._check(item)[0]
 
@@ -173,4 +178,4 @@ def _can_move(item: Element, refusal: _SchemaError) -> bool:
 
 
 def _path(item: Element, element: Element) -> str:
-    return "" if element is item else item.getroottree().getelementpath(element)
+    return "" if element is item else etree.ElementTree(item).getelementpath(element)

@@ -47,6 +47,7 @@ from mdb_xtce.writer.conditions import write_dimensions, write_reference
 from mdb_xtce.writer.context import WriteContext, with_fault
 from mdb_xtce.writer.encodings import write_encoding
 from mdb_xtce.writer.markup import Element, Value, add_ancillary, listing, tag, unless
+from mdb_xtce.writer.serialisation import COMMANDS, TELEMETRY, Serialiser
 
 _NOTHING = BinaryType(encoding=BinaryEncoding(size=0), initial_value="")
 _NOT_IN_TYPE_NAMES = re.compile(r"[^A-Za-z0-9_-]")
@@ -57,10 +58,9 @@ _UNITS = {seconds: word for word, seconds in TIME_UNITS.items()}
 class TypeWriter:
     """Writes the types. One that has no name gets a neutral name if it is only an encoding, or else its user's."""
 
-    def __init__(self, context: WriteContext) -> None:
-        self.written: dict[tuple[str, bool], list[Element]] = defaultdict(list)  # by space system and `commanding`
+    def __init__(self, context: WriteContext, serialiser: Serialiser) -> None:
         self.made_up: dict[str, list[str]] = defaultdict(list)  # by space system
-        self._context = context
+        self._context, self._serialiser = context, serialiser
         self._listed = {False: context.database.parameter_types, True: context.database.argument_types}
         self._taken = {False: set(self._listed[False]), True: set(self._listed[True])}
         self._unlisted: dict[tuple[str, bool, object], str] = {}
@@ -109,7 +109,8 @@ class TypeWriter:
                 element = self._element(short_name, data_type, commanding)
             except NotRepresentable as error:
                 element = self._faulty(short_name, FaultyType(reason=context.disabled(error)), commanding)
-            self.written[system, commanding].append(context.schema.enforce(element))
+            side, set_tag = (COMMANDS, "ArgumentTypeSet") if commanding else (TELEMETRY, "ParameterTypeSet")
+            self._serialiser.add_item(system, side, set_tag, context.schema.enforce(element))
 
     def _element(self, name: str, data_type: DataType, commanding: bool) -> Element:
         context = self._context

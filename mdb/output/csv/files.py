@@ -62,7 +62,8 @@ def _lines(batch: pa.RecordBatch, kinds: Integers) -> Bytes:
         converted = pa.RecordBatch.from_arrays(arrays, [""] * len(arrays))
     columns = np.zeros((len(kinds), kernel.COLUMN_SIZE), np.int64)
     columns[:, kernel.KIND] = kinds
-    usual, unusual = (allocate(len(batch) * np.count_nonzero(kinds == kernel.FLOAT), np.float64) for _ in range(2))
+    most_floats = len(batch) * int(np.count_nonzero(kinds == kernel.FLOAT))
+    usual, unusual = allocate(most_floats, np.float64), allocate(most_floats, np.float64)
     with _exported(converted) as address:
         size, usual_count, unusual_count = kernel.survey(address, columns.ravel(), usual, unusual)
         if columns[:, kernel.REFUSED].any():
