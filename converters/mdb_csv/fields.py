@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from mdb.formats.toolkit import Fault, Report
+from mdb.formats.toolkit import Fault, Report, integer_type
 from mdb.model import (
     NO_VALUE,
     Alarm,
@@ -14,8 +14,6 @@ from mdb.model import (
     EnumeratedType,
     FloatEncoding,
     FloatType,
-    IntegerEncoding,
-    IntegerForm,
     IntegerType,
     Interval,
     Level,
@@ -69,11 +67,8 @@ def _raw_type(row: FieldRow, type_name: str, bits: int, start: int) -> ScalarTyp
     byte_order = cells.byte_order(row["byte_order"], bits, start)
     if type_name == "float":
         return FloatType(encoding=FloatEncoding(bits=bits, byte_order=byte_order), bits=max(bits, 32))
-    form = IntegerForm.TWOS_COMPLEMENT if type_name == "int" else IntegerForm.UNSIGNED
-    encoding = IntegerEncoding(bits=bits, form=form, byte_order=byte_order)
-    if type_name == "bool":
-        return BooleanType(encoding=encoding)
-    return IntegerType(encoding=encoding, signed=type_name == "int", bits=32 if bits <= 32 else 64)
+    integer = integer_type(bits, type_name == "int", byte_order)
+    return BooleanType(encoding=integer.encoding) if type_name == "bool" else integer
 
 
 def _converted(row: FieldRow, data_type: ScalarType, report: Report) -> ScalarType:

@@ -1,8 +1,8 @@
 """Commands: a descriptor, an opcode, and then the arguments in order."""
 
-from mdb.formats.toolkit import Fault, Report
+from mdb.formats.toolkit import Fault, Report, integer_type
 from mdb.model import Argument, ArgumentEntry, Command, CommandContainer, CommandEntry, FaultyType, FixedEntry
-from mdb_fprime.datatypes import Types, integer_type
+from mdb_fprime.datatypes import Types
 from mdb_fprime.definitions import NumberedEntry, formal_parameters, read_definitions
 from mdb_fprime.documents import JsonObject
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mdb.formats.toolkit import MAX_COUNT, MAX_NESTING, Fault, Report, nearest, quoted
+from mdb.formats.toolkit import MAX_COUNT, MAX_NESTING, Fault, Report, integer_type, nearest, quoted
 from mdb.model import (
     AggregateType,
     ArrayType,
@@ -13,7 +13,6 @@ from mdb.model import (
     FloatEncoding,
     FloatType,
     IntegerEncoding,
-    IntegerForm,
     IntegerType,
     Interval,
     Label,
@@ -32,12 +31,6 @@ class SizedType(NamedTuple):
     max_bits: int
     values: int = 1  # how many numbers and strings it holds
     depth: int = 0  # how many arrays and structures are nested in it
-
-
-def integer_type(bits: int, signed: bool = False) -> IntegerType:
-    """Returns a big-endian integer type."""
-    form = IntegerForm.TWOS_COMPLEMENT if signed else IntegerForm.UNSIGNED
-    return IntegerType(encoding=IntegerEncoding(bits=bits, form=form), signed=signed, bits=max(bits, 32))
 
 
 class Types:

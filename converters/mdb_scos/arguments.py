@@ -6,7 +6,7 @@ import numpy as np
 
 from mdb import Commands
 from mdb.formats import Settings
-from mdb.formats.toolkit import Fault, fixed_bits, quoted
+from mdb.formats.toolkit import Fault, fixed_bits, integer_type, quoted
 from mdb.model import (
     AbsoluteTimeType,
     Argument,
@@ -35,7 +35,6 @@ from mdb_scos.datatypes import (
     BYTES_AS_GIVEN,
     DEDUCED,
     RELATIVE_TIME,
-    integer_type,
     is_unsigned,
     raw_type,
 )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mdb.formats import Settings
-from mdb.formats.toolkit import MAX_NESTING, Fault, Report, fixed_bits, unique_name
+from mdb.formats.toolkit import MAX_NESTING, Fault, Report, fixed_bits, integer_type, unique_name
 from mdb.model import (
     AggregateType,
     Argument,
@@ -24,7 +24,7 @@ from mdb.model import (
     Repeat,
 )
 from mdb_scos.arguments import Arguments
-from mdb_scos.datatypes import integer_type, require_big_endian
+from mdb_scos.datatypes import require_big_endian
 from mdb_scos.headers import fixed_entry, read_header
 from mdb_scos.tables import Mib, Row, item_name
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mdb.formats import Settings
-from mdb.formats.toolkit import Fault
+from mdb.formats.toolkit import Fault, integer_type
 from mdb.model import (
     BinaryEncoding,
     BinaryType,
@@ -15,7 +15,6 @@ from mdb.model import (
     FloatType,
     IntegerEncoding,
     IntegerForm,
-    IntegerType,
     ScalarType,
     Script,
     StringEncoding,
@@ -35,12 +34,6 @@ _FLOATS = {
     3: FloatEncoding(bits=32, form=FloatForm.MIL_1750A),
     4: FloatEncoding(bits=48, form=FloatForm.MIL_1750A),
 }
-
-
-def integer_type(bits: int, signed: bool = False) -> IntegerType:
-    """Returns a big-endian integer type."""
-    form = IntegerForm.TWOS_COMPLEMENT if signed else IntegerForm.UNSIGNED
-    return IntegerType(encoding=IntegerEncoding(bits=bits, form=form), signed=signed, bits=32 if bits <= 32 else 64)
 
 
 def is_unsigned(data_type: ScalarType) -> bool:

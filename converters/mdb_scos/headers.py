@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from mdb.formats.toolkit import Fault, unique_name
+from mdb.formats.toolkit import Fault, integer_type, unique_name
 from mdb.model import Anchor, Argument, ArgumentEntry, CommandEntry, FixedEntry
-from mdb_scos.datatypes import integer_type
 from mdb_scos.tables import Mib, Row, item_name
 
 _CCF_COLUMNS = {"A": "APID", "T": "TYPE", "S": "STYPE", "K": "ACK"}

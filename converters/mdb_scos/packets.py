@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mdb.formats import Settings
-from mdb.formats.toolkit import Fault, header_parameters, unique_name
+from mdb.formats.toolkit import Fault, header_parameters, integer_type, unique_name
 from mdb.model import (
     Alias,
     AllOf,
@@ -23,7 +23,6 @@ from mdb.model import (
     ParameterRef,
     Source,
 )
-from mdb_scos.datatypes import integer_type
 from mdb_scos.fixed_packets import fixed_entries
 from mdb_scos.layouts import PacketParts, moved
 from mdb_scos.tables import Row

@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from mdb.formats import Settings
-from mdb.formats.toolkit import Fault, fixed_bits, unique_name
+from mdb.formats.toolkit import Fault, fixed_bits, integer_type, unique_name
 from mdb.model import (
     Alias,
     BinaryEncoding,
@@ -20,7 +20,7 @@ from mdb.model import (
     ParameterRef,
     ScalarType,
 )
-from mdb_scos.datatypes import DEDUCED, integer_type
+from mdb_scos.datatypes import DEDUCED
 from mdb_scos.parameters import Parameters
 from mdb_scos.tables import Mib, Row, item_name
 from mdb_scos.times import types_by_p_field

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from mdb.analysis.ccsds import APID_COUNT, ccsds_containers, header_parameters
+from mdb.formats.integer_types import integer_type
 from mdb.model import (
     Alarm,
     Anchor,
@@ -25,8 +26,6 @@ from mdb.model import (
     Event,
     FloatEncoding,
     FloatType,
-    IntegerEncoding,
-    IntegerForm,
     IntegerType,
     Interval,
     Item,
@@ -248,8 +247,5 @@ def _plain_type(type_name: str, byte_order: ByteOrder) -> ScalarType:
         return FloatType(encoding=FloatEncoding(bits=bits, byte_order=byte_order), bits=max(bits, 32))
     if bits > 64:
         raise ValueError("an integer has at most 64 bits")
-    form = IntegerForm.TWOS_COMPLEMENT if family == "int" else IntegerForm.UNSIGNED
-    encoding = IntegerEncoding(bits=bits, form=form, byte_order=byte_order)
-    if family == "bool":
-        return BooleanType(encoding=encoding)
-    return IntegerType(encoding=encoding, signed=family == "int", bits=32 if bits <= 32 else 64)
+    integer = integer_type(bits, family == "int", byte_order)
+    return BooleanType(encoding=integer.encoding) if family == "bool" else integer

@@ -13,6 +13,7 @@ from mdb.formats.equations.type_inference import InferredType, TypeInference, Va
 from mdb.formats.flatten.commands import CommandField, flatten_command
 from mdb.formats.flatten.fields import FlatField, FlatPacket
 from mdb.formats.flatten.packets import Flattener
+from mdb.formats.integer_types import integer_type
 from mdb.formats.names import flat_names, identifier, nearest, unique_name
 from mdb.formats.report import Fault, NotRepresentable, Report, quoted
 from mdb.formats.text import read_text
@@ -49,6 +50,7 @@ __all__ = [
     "header_parameters",
     "identifier",
     "inline_functions",
+    "integer_type",
     "nearest",
     "quoted",
     "raw_value_equation",

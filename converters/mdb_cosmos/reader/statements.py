@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from mdb.formats.toolkit import Fault, Report, quoted
-from mdb.model import Source
+from mdb.model import IntegerEncoding, IntegerForm, Source
 from mdb_cosmos.reader.erb import Line
 from mdb_cosmos.vocabulary import LARGEST_FLOATS, WORD_BITS, Quoted, split_words
 
@@ -17,7 +17,8 @@ _HEX_BYTES = re.compile(r"0[xX][0-9a-fA-F]*")
 
 def integer_bounds(kind: str, bits: int) -> tuple[int, int]:
     """The least and the greatest value of an INT or a UINT."""
-    return (-(1 << bits - 1), (1 << bits - 1) - 1) if kind == "INT" else (0, (1 << bits) - 1)
+    form = IntegerForm.TWOS_COMPLEMENT if kind == "INT" else IntegerForm.UNSIGNED
+    return IntegerEncoding(bits=bits, form=form).bounds
 
 
 _NAMED_VALUES: dict[str, int | float] = {
