@@ -6,6 +6,7 @@ import sys
 NAMES = [
     "decoding",
     "processes",
+    "outputs",
     "loading",
     "start_up",
     "science",

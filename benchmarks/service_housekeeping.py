@@ -5,6 +5,7 @@ interpreter of another installation of mdb, which is measured beside this one.
 """
 
 import contextlib
+import itertools
 import socket
 import statistics
 import subprocess
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +51,9 @@ class Station:
 
 
 @contextlib.contextmanager
-def server(python: str, folder: Path) -> Iterator[tuple[Client, psutil.Process]]:
+def server(python: str, folder: Path, settings: str = "") -> Iterator[tuple[Client, psutil.Process]]:
     with tempfile.TemporaryDirectory(dir=folder) as archive:
-        (folder / "mdb.yaml").write_text(CONFIG % archive)
+        (folder / "mdb.yaml").write_text(CONFIG % archive + settings)
         command = [python, "-m", "mdb", "serve", "--config", "mdb.yaml", "--listen", "127.0.0.1:0"]
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             try:
@@ -74,6 +76,45 @@ class Subscriber:
                 sys.exit("the subscriber missed values")
 
 
+def lone_delays(station: Station, updates: Stream[Update], pass_packets: list[bytes]) -> Iterator[float]:
+    """Sends one packet at a time, and yields the seconds that each takes to reach the subscriber."""
+    lone = next(packet for packet in pass_packets if packet[:2] == SUBSCRIBED_ID)
+    while True:
+        time.sleep(0.02)
+        start = time.perf_counter()
+        station.socket.sendall(lone)
+        next(updates)
+        yield time.perf_counter() - start
+
+
+def change_subscriptions(python: str, folder: Path, pass_packets: list[bytes]) -> None:
+    """Times packets while other clients subscribe to parameters that were not extracted, which compiles a decoder."""
+
+    def subscribe(pattern: str) -> float:
+        start = time.perf_counter()
+        with client.subscribe(pattern, timeout=600):
+            return time.perf_counter() - start
+
+    with (
+        server(python, folder, "subscribeAll: false") as (client, _),
+        client.subscribe("p0_*", timeout=3600) as updates,
+        ThreadPoolExecutor(1) as other_client,
+    ):
+        station = Station(pass_packets, client.statistics().links[0].address)
+        delays, during = lone_delays(station, updates, pass_packets), []
+        before = statistics.median(itertools.islice(delays, 50))
+        changes = [other_client.submit(subscribe, f"p{number}_*") for number in range(100, 105)]
+        while not changes[-1].done():
+            during.append(next(delays))
+        print(
+            f"  {python}: a change takes {statistics.median(change.result() for change in changes):.2f} s; meanwhile "
+            f"a packet takes {1000 * statistics.median(during):.0f} ms, and at most {1000 * max(during):.0f} ms "
+            f"({1000 * before:.0f} ms before)",
+            flush=True,
+        )
+        station.socket.close()
+
+
 def measure(python: str, folder: Path, seconds: float, pass_packets: list[bytes]) -> float:
     """Prints the results, and returns the packets for each CPU second of the server."""
     patterns = [f"p{number}_*" for number in range(SUBSCRIBED_TYPES)]
@@ -90,14 +131,8 @@ def measure(python: str, folder: Path, seconds: float, pass_packets: list[bytes]
         elapsed, used = time.perf_counter() - start, sum(process.cpu_times()[:2]) - used
         if client.archive().packets != station.sent:
             sys.exit("the archive lost packets")
-        packets, memory, delays = station.sent - before, process.memory_info().rss / 2**20, []
-        lone = next(packet for packet in pass_packets if packet[:2] == SUBSCRIBED_ID)
-        for _ in range(50):
-            time.sleep(0.02)
-            start = time.perf_counter()
-            station.socket.sendall(lone)
-            next(updates)
-            delays.append(time.perf_counter() - start)
+        packets, memory = station.sent - before, process.memory_info().rss / 2**20
+        delays = list(itertools.islice(lone_delays(station, updates, pass_packets), 50))
         print(
             f"  {python}: {packets / elapsed:,.0f} packets/s, "
             f"{packets / used:,.0f} for each CPU second, {len(client.alarms()):,} active alarms, {memory:.0f} MiB; "
@@ -130,6 +165,9 @@ def main(seconds: str = "10", other_python: str | None = None) -> None:
             if other_python:
                 theirs = measure(other_python, Path(name), float(seconds), packets)
                 print(f"  {ours / theirs:.1f} times the other, by CPU time")
+        print("changes of subscription, with subscribeAll off")
+        for python in filter(None, [sys.executable, other_python]):
+            change_subscriptions(python, Path(name), packets)
 
 
 if __name__ == "__main__":

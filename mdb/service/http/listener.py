@@ -3,7 +3,6 @@
 import contextlib
 import socket
 import ssl
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,9 +22,6 @@ from mdb.service.settings import Settings, Tls
 
 _GRACE_SECONDS = 5  # for subscribers to take what is queued
 _IDLE_SECONDS = 30
-# While a call computes, a UDP link waits this long for the interpreter after each datagram. Python's default of
-# 5 ms would limit the link to 200 packets a second.
-_SWITCH_SECONDS = 0.0001
 # A client that has disappeared without closing its connection is detected within a minute, and its calls end.
 _KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 2}
 
@@ -61,7 +57,6 @@ def serving_http(
         server = uvicorn.Server(config)
         address = join_address(split_address(settings.http)[0], listener.getsockname()[1])
         thread = threading.Thread(target=server.run, args=[[listener]], name="http", daemon=True)
-        sys.setswitchinterval(_SWITCH_SECONDS)
         thread.start()
         try:
             yield f"{'https' if settings.tls else 'http'}://{address}/"
