@@ -28,6 +28,8 @@ def require_netcdf() -> Any:
 class NetcdfFile:
     """Keeps the rows in a side file until `close`, because a variable's type and size depend on all of them."""
 
+    closes_on_any_thread = False  # the NetCDF library is not thread-safe
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._side_file = TableSideFile(path)

@@ -58,6 +58,8 @@ class ParquetFile:
     file until they are enough for a row group.
     """
 
+    closes_on_any_thread = True
+
     def __init__(self, path: Path, compression: str = "lz4") -> None:
         self.path, self._compression = path, compression
         self._row_groups = path.with_name(f".{path.name}.groups")

@@ -1,6 +1,7 @@
-"""A file for each container, in bounded memory and with one file open at a time."""
+"""A file for each container, in bounded memory and with few files open at a time."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import re
@@ -24,11 +25,13 @@ from mdb.output.shaping import TableShaper, with_short_names
 _GROUP_BYTES = 48 * 2**20  # of one container, written at once: a row group in Parquet
 _PENDING_BYTES = 64 * 2**20  # of all containers
 _BYTES_PER_ARRAY = 500  # what Arrow needs to describe a column of one batch, however short
+_THREADS = 2  # writing takes several times as long as decoding
 _LONGEST_STEM = 180
 
 
 class TableFile(Protocol):
     path: Path
+    closes_on_any_thread: bool
 
     def append(self, table: pa.Table) -> None: ...
 
@@ -47,7 +50,7 @@ class _Pending:
 class TableWriter:
     """Gathers each container's rows, since writing a few at a time is slow and makes poor Parquet.
 
-    One gathered table is written on a second thread while the next is decoded. `database` is that of the next batch.
+    Gathered tables are written on other threads while the next is decoded. `database` is that of the next batch.
     """
 
     def __init__(self, folder: Path, suffix: str, open_file: Callable[[Path], TableFile]) -> None:
@@ -58,8 +61,8 @@ class TableWriter:
         self._shaper: TableShaper | None = None
         self._pending: dict[str, _Pending] = {}
         self._stems: set[str] = set()
-        self._thread = ThreadPoolExecutor(1, "mdb-write")
-        self._writing: Future[None] | None = None
+        self._threads = ThreadPoolExecutor(_THREADS, "mdb-write")
+        self._writing: dict[Path, Future[None]] = {}  # oldest first
 
     def write(self, batch: Batch) -> None:
         for container, table in batch.tables.items():
@@ -94,12 +97,19 @@ class TableWriter:
     def finish(self) -> list[Path]:
         for pending in self._pending.values():
             self._flush(pending)
-            self._wait()
-            pending.file.close()
-        return [pending.file.path for pending in self._pending.values()]
+        files = [pending.file for pending in self._pending.values()]
+        for file in files:
+            if file.closes_on_any_thread:
+                self._submit(file, file.close)
+            else:
+                self._wait_for(file.path)
+                file.close()
+        for path in list(self._writing):
+            self._wait_for(path)
+        return [file.path for file in files]
 
     def close(self) -> None:
-        self._thread.shutdown()
+        self._threads.shutdown()
 
     def _flush(self, pending: _Pending) -> None:
         tables, pending.tables, pending.size = pending.tables, [], 0
@@ -107,12 +117,18 @@ class TableWriter:
             table = pa.concat_tables(tables)
             if self.options.short_names or self.for_analysis:
                 table = with_short_names(table)
-            self._wait()
-            self._writing = self._thread.submit(pending.file.append, table)
+            self._submit(pending.file, functools.partial(pending.file.append, table))
 
-    def _wait(self) -> None:
-        if self._writing is not None:
-            self._writing.result()
+    def _submit(self, file: TableFile, work: Callable[[], None]) -> None:
+        """Starts the work when the file's earlier work is done, and a thread is free."""
+        self._wait_for(file.path)
+        if len(self._writing) == _THREADS:
+            self._wait_for(next(iter(self._writing)))
+        self._writing[file.path] = self._threads.submit(work)
+
+    def _wait_for(self, path: Path) -> None:
+        if path in self._writing:
+            self._writing.pop(path).result()
 
     def _new_path(self, container: str) -> Path:
         stem = file_stem(container)

@@ -154,7 +154,7 @@ def test_many_containers_need_neither_memory_nor_file_handles(tmp_path, monkeypa
             writer.write(
                 SimpleNamespace(tables={f"/c{n}": pa.table({"x": pa.repeat(turn, 50_000)}) for n in range(40)})
             )
-            assert len(os.listdir("/dev/fd")) <= handles + 1
+            assert len(os.listdir("/dev/fd")) <= handles + tables._THREADS
             assert pa.total_allocated_bytes() - memory < 40 * 200_000  # a batch holds 400,000 bytes for each
     rows = duckdb.execute("select x from query_table(?)", [str(tmp_path / f"c7.{format}")]).fetchall()
     assert rows == [(turn,) for turn in range(3) for _ in range(50_000)]

@@ -30,6 +30,8 @@ _Release = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
 class CsvFile:
+    closes_on_any_thread = True
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._kinds: Integers | None = None
