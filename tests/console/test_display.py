@@ -1,6 +1,9 @@
 """The methods of DisplayService."""
 
 import base64
+import contextlib
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
@@ -78,3 +81,21 @@ def test_alarms_are_ranked_by_handling_and_then_severity(server):
     rest = server.call("AlarmService/ListAlarmHistory", {"reverse": True, "pageToken": first["nextPageToken"]})
     assert len(forward) > 2
     assert first["events"] + rest["events"] == forward[::-1]
+
+
+def test_the_status_is_answered_while_a_packet_waits_for_the_archive(tmp_path):
+    with (
+        HttpServer(tmp_path, "-d", PROBE, "--archive", tmp_path / "archive") as server,
+        ThreadPoolExecutor(2) as threads,
+        contextlib.closing(sqlite3.connect(tmp_path / "archive/archive.sqlite")) as other_writer,
+    ):
+        server.client.publish([health(1)])
+        other_writer.execute("BEGIN IMMEDIATE")
+        publishing = threads.submit(server.client.publish, [health(2)])
+        while not wait([threads.submit(server.client.statistics)], timeout=0.3).not_done:
+            assert not publishing.done()  # the statistics wait as soon as the packet does
+        assert "lastReceptionTime" in server.call("DisplayService/GetStatus")
+        assert not publishing.done()
+        other_writer.rollback()
+        publishing.result()
+        assert server.client.archive().packets == 2

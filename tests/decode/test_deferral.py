@@ -8,6 +8,7 @@ import json
 import os
 import pickle
 import random
+import weakref
 from unittest import mock
 
 import pyarrow as pa
@@ -176,3 +177,13 @@ def test_a_fresh_decoder_compiles_nothing():
     decoder.explain(b"\2\5")
     with mock.patch.object(decoder_module, "compile_program", side_effect=AssertionError):
         assert engs(decoder.fresh().explain(b"\2\5").packet) == [("id", 2), ("plain", 5)]
+
+
+def test_decoders_share_what_they_know_of_a_loaded_dictionary_and_do_not_keep_it_alive(examples):
+    model = mdb.load(examples / "dictionary")
+    first, second = mdb.Decoder(model), mdb.Decoder(model, only="battery_voltage")
+    assert first._facts is second._facts is not mdb.Decoder(model, monitor=False)._facts
+    reference = weakref.ref(model)
+    del model, first, second
+    gc.collect()
+    assert reference() is None
