@@ -51,7 +51,10 @@ class Bench:
     megabytes: int
 
     @functools.cache  # noqa: B019 - there is only one
-    def read_rate(self, workload: Workload, only: str | None = None, threads: int = 1) -> float:
+    def read_rate(self, workload: Workload, only: str | None = None) -> float:
+        return self.measure(workload, only)
+
+    def measure(self, workload: Workload, only: str | None = None, threads: int = 1) -> float:
         """Times the way from the file to finished tables. With `only`, the skipped values are counted too."""
         (path, values), decoder = workload.repeated(self.scratch, self.megabytes), workload.decoder(only=only)
 
@@ -65,7 +68,9 @@ class Bench:
         return Ratio(workload.name, self.read_rate(workload), "Yamcs", theirs, target)
 
     def two_threads(self, workload: Workload) -> Ratio:
-        one, two = self.read_rate(workload), self.read_rate(workload, threads=2)
+        """The two take turns, because the machine's speed changes by more than the difference that is measured."""
+        rounds = [(self.measure(workload), self.measure(workload, threads=2)) for _ in range(3)]
+        one, two = map(max, zip(*rounds, strict=True))
         return Ratio(f"{workload.name}, on two threads", two, "one thread", one, 1.6)
 
     def memory(self, workload: Workload) -> str:

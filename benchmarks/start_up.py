@@ -10,6 +10,7 @@ import time
 from benchmarks.ratios import unless_absent
 from benchmarks.workloads import HOUSEKEEPING_500
 
+ROUNDS = 2
 COMMANDS = {
     "info": "info -d hk.xml",
     "validate": "validate -d hk.xml",
@@ -29,8 +30,8 @@ def main() -> None:
     with unless_absent("start-up"):
         print(f"XTCE to AIT: {seconds(sys.executable, 'convert -d hk.xml --to ait -o ait'):.1f} s", flush=True)
         for name, command in COMMANDS.items():
-            ours = seconds(sys.executable, command)
-            others = [seconds(python, command) for python in sys.argv[1:]]
+            rounds = [[seconds(python, command) for python in (sys.executable, *sys.argv[1:])] for _ in range(ROUNDS)]
+            ours, *others = map(min, zip(*rounds, strict=True))
             beside = "".join(f", the other {theirs:.1f} s: {theirs / ours:.1f} times as fast" for theirs in others)
             print(f"{name}: {ours:.1f} s{beside}", flush=True)
 

@@ -23,7 +23,7 @@ from mdb.decode.kernel import outcome, reg
 from mdb.decode.program import Program, SlotKey
 from mdb.decode.results import Batch, Readers
 from mdb.decode.scripts.runner import Scripts
-from mdb.decode.shapes import Form, Leaf, Producer, leaves, shape_of
+from mdb.decode.shapes import Producer, leaves, shape_of
 from mdb.decode.single import SinglePacket
 from mdb.decode.tape import Tape
 from mdb.decode.threads import run_in_order
@@ -41,6 +41,7 @@ from mdb.runtime.pool import allocate
 _FEWEST_TO_DEFER = 64  # packets; a smaller batch is probably live, and is read value by value
 _MIB = 1 << 20
 _LEAST_BATCH_BYTES = 4 * _MIB
+_BATCH_BYTES_A_PARAMETER = 1024
 _MOST_BATCH_BYTES = 40 * _MIB
 _BATCH_CELLS = 50_000_000  # `read` ends a batch here, however few bytes made so many values
 _MOST_RESERVED_CELLS = 1 << 24
@@ -201,15 +202,11 @@ class Decoder:
 
         A small batch stays in the processor's cache, but each column costs a little time in each batch.
         """
-        sites = [site for block in self._program.blocks for site in block.sites]
-        columns = len(sites) + 32 * len(self._program.routines)  # a table costs as much as 32 of its columns
-        size = min(4096 * columns, 4 * _MIB + 1024 * len(sites))
-        if any(isinstance(site.shape, Leaf) and site.shape.raw is Form.BINARY for site in sites):
-            size = max(size, 12 * _MIB)  # such packets are long, and have few values
-        size = max(size, _LEAST_BATCH_BYTES)
-        if threads > 1:  # the fixed cost of a batch holds the GIL, so the threads cannot share it
-            size = max(size, min(2 * size, 12 * _MIB))
-        return min(size, 2 * _MOST_BATCH_BYTES // (max(threads, 1) + 1))
+        sites = sum(len(block.sites) for block in self._program.blocks)
+        if threads <= 1:
+            return min(_LEAST_BATCH_BYTES + _BATCH_BYTES_A_PARAMETER * sites, _MOST_BATCH_BYTES)
+        # The cost of a column holds the GIL, so threads cannot share it. They have `threads + 1` batches at once.
+        return min(_LEAST_BATCH_BYTES + 2 * _BATCH_BYTES_A_PARAMETER * sites, 2 * _MOST_BATCH_BYTES // (threads + 1))
 
     def _noting_skips(self, pieces: Iterable[PacketBatch]) -> Iterator[PacketBatch]:
         for packets in pieces:

@@ -114,21 +114,6 @@ def _copy_items(typing_context: Any, target: Any, at: Any, source: Any, start: A
     return types.none(target, int64, source, int64, int64), build
 
 
-def _prefetch(typing_context: Any, span: Any, index: Any) -> Any:
-    """Asks for a cache line ahead of its use. It is only a hint, so any index is harmless."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not isinstance(span, types.Array):
-            address, int32 = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t), ir.IntType(32)
-            hint = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
-            function = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
-            builder.call(function, [address, int32(0), int32(2), int32(1)])  # to read, as far as the L2 cache
-        return context.get_dummy_value()
-
-    return types.none(span, int64), build
-
-
-prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 span: Callable[[Any], Any] = intrinsic(_span)
 load_word: Callable[[Any, int], int] = intrinsic(_load_word)
 copy_items: Callable[[Any, int, Any, int, int], None] = intrinsic(_copy_items)

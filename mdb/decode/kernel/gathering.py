@@ -1,10 +1,11 @@
 """Finds where on the tape the packets of a table have their values."""
 
 from mdb.decode.kernel import flag, outcome
-from mdb.decode.kernel.bits import copy_items, prefetch, span
+from mdb.decode.kernel.bits import copy_items, span
 from mdb.decode.kernel.machine import Words
 from mdb.decode.kernel.strings import padded_byte
 from mdb.runtime.jit import BYTES, FLAGS, INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, SHORT_INTEGERS, entry, inline
+from mdb.runtime.prefetching import prefetch
 
 _AHEAD = 12
 

@@ -22,9 +22,10 @@ from mdb.decode.kernel import (
     structure,
     trailers,
 )
-from mdb.decode.kernel.bits import prefetch, span
+from mdb.decode.kernel.bits import span
 from mdb.decode.kernel.machine import END_OF_PACKET, PAUSED, Machine, Words, has_room, pause, peek, pop, push
 from mdb.runtime.jit import FLAGS, INTEGER, INTEGERS, READ_BYTES, READ_INTEGERS, SHORT_INTEGERS, entry, inline
+from mdb.runtime.prefetching import prefetch
 
 _LONGEST_PACKET = 2**31 - 1
 

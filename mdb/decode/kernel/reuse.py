@@ -6,14 +6,15 @@ takes the same path. Such a packet shares the first one's cells and marks, and o
 """
 
 from mdb.decode.kernel import op, outcome, reg, slot
-from mdb.decode.kernel.bits import copy_items, load_word, prefetch, unsigned_shift
+from mdb.decode.kernel.bits import copy_items, load_word, unsigned_shift
 from mdb.decode.kernel.machine import Machine, Words
 from mdb.runtime.jit import helper, inline
+from mdb.runtime.prefetching import prefetch
 
 _KEY_BYTES = 8 * reg.KEY_WORDS
 _BUCKET_BITS = 12
 _LONGEST_SEARCH = 8
-PACKETS_AHEAD = 16
+PACKETS_AHEAD = 32
 _PATIENCE = 256  # recordings that may fail before only every `_RETRY_INTERVAL`th packet is recorded
 _RETRY_INTERVAL = 64
 
@@ -140,8 +141,8 @@ def take_known_packets(
         start, length = starts[packet], lengths[packet]
         if not 0 <= start <= size - max(length, _KEY_BYTES):
             break
+        prefetch(vm.data, starts[min(packet + PACKETS_AHEAD, count - 1)])
         if not (latest and _matches(vm.data, table, latest, start, length)):
-            prefetch(vm.data, starts[min(packet + PACKETS_AHEAD, count - 1)])
             record = _find(vm.data, table, start, length)
             if not record:
                 break

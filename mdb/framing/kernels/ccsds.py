@@ -15,6 +15,7 @@ import numpy as np
 from mdb.common.packets import Bytes, Integers
 from mdb.framing.kernels.flow import Flow
 from mdb.runtime.jit import INTEGER, INTEGERS, READ_BYTES, entry, helper, inline
+from mdb.runtime.prefetching import prefetch
 
 SMALLEST = 7
 HISTORY_SIZE = (1 << 16) + 1
@@ -22,6 +23,7 @@ WINDOW = 1 << 18  # bytes after a break in the chain that are read before the se
 
 _MORE, _END = int(Flow.MORE), int(Flow.END)
 _HOPS = 16  # so many possible headers in a row are no accident
+_PACKETS_AHEAD = 32
 _COUNTS = 0x3FFF
 _PACKETS = HISTORY_SIZE - 1  # the last element of `seen` counts the packets
 
@@ -287,6 +289,7 @@ def split(
     count = 0
     while _possible(stream, at) and _next(stream, at) <= _end(stream):
         starts[count], sizes[count] = at, _size(stream, at)
+        prefetch(data, at + _PACKETS_AHEAD * (sizes[count] + gap))  # right if the next packets have this size
         if count >= _HOPS:
             _remember(stream, starts[count - _HOPS])
         count += 1

@@ -5,12 +5,13 @@ bitmap when its first null is met.
 """
 
 from mdb.decode.kernel import flag, kind, op
-from mdb.decode.kernel.bits import as_word, prefetch
+from mdb.decode.kernel.bits import as_word
 from mdb.decode.kernel.comparing import order
 from mdb.decode.kernel.machine import Words, is_integer, is_number, to_float
 from mdb.decode.tables.kernel import step
 from mdb.decode.tables.kernel.tiles import Tiles, spread_kinds
 from mdb.runtime.jit import helper, inline
+from mdb.runtime.prefetching import prefetch
 
 
 @inline
