@@ -17,6 +17,7 @@ from mdb.model.calibrators import Calibrator, Formula, Polynomial, Spline
 from mdb.model.conditions import AllOf, AnyOf, Comparison, Condition, ExpressionCondition
 from mdb.model.expressions import (
     COMPARISONS,
+    Apply,
     Arithmetic,
     Expression,
     History,
@@ -59,7 +60,7 @@ def to_float32(number: float) -> float:
 def evaluate(expression: Expression, arithmetic: Arithmetic, recall: Recall = no_values, this: Any = None) -> Any:
     """Gives the value of an expression, or None if it has none. `this` is the value that a calibrator converts."""
     try:
-        result = _Evaluation(arithmetic, recall, this).value(inline_functions(expression))
+        result = _Evaluation(arithmetic, recall, this).value(expression)
         return float(result) if arithmetic is Arithmetic.IEEE and isinstance(result, int) else result
     except (ArithmeticError, ValueError, TypeError, LookupError):
         return None
@@ -89,6 +90,8 @@ class _Evaluation:
                 if value is None and self.arithmetic is Arithmetic.IEEE:
                     raise LookupError(node.parameter)
                 return value
+            case Apply():
+                return self.value(inline_functions(node))
         raise TypeError(f"{type(node).__name__} cannot be evaluated")
 
     def _operation(self, operation: Operation) -> Any:
@@ -122,7 +125,7 @@ class _Evaluation:
         return apply_operator(name, values, self.arithmetic)
 
     def _with_arrays_expanded(self, operands: Sequence[Expression]) -> Iterator[Expression]:
-        for operand in operands:
+        for operand in map(inline_functions, operands):
             if isinstance(operand, ParameterRef | History):
                 elements = self.recall(
                     ParameterRef(operand.parameter, operand.path, getattr(operand, "calibrated", True))

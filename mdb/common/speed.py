@@ -25,6 +25,15 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def generated_function(signature: str, lines: list[str], names: dict[str, Any]) -> Callable[..., Any]:
+    """Compiles straight-line code for one class, as `dataclasses` does, which is far quicker than a loop over fields.
+
+    The lines may hold only the names of the program's own classes and fields, never text from a dictionary.
+    """
+    exec("\n ".join([f"def generated({signature}):", *lines]), names)
+    return cast(Callable[..., Any], names["generated"])
+
+
 def fast_constructor(model_class: Callable[ArgumentsP, ModelT]) -> Callable[ArgumentsP, ModelT]:
     """Returns a function that makes the same objects as this frozen dataclass, in a third of the time."""
     fields = dataclasses.fields(cast(Any, model_class))
@@ -49,10 +58,9 @@ def _compile(model_class: Any, signature: str, value_pattern: str, defaults: dic
     """A frozen class sets each field through a call. A subclass that is not frozen stores them directly."""
     writable = {"__slots__": (), "__setattr__": object.__setattr__, "__delattr__": object.__delattr__}
     names = {"new": object.__new__, "Writable": type("Writable", (model_class,), writable), "Frozen": model_class}
-    lines = [f"def make({signature}):", " made = new(Writable)"]
-    lines += [f" made.{field.name} = {value_pattern.format(field.name)}" for field in dataclasses.fields(model_class)]
+    lines = ["made = new(Writable)"]
+    lines += [f"made.{field.name} = {value_pattern.format(field.name)}" for field in dataclasses.fields(model_class)]
     if defaults is None:
-        lines.append(" for name, value in changes.items(): setattr(made, name, value)")
+        lines.append("for name, value in changes.items(): setattr(made, name, value)")
     names["defaults"] = defaults
-    exec("\n".join([*lines, " made.__class__ = Frozen", " return made"]), names)  # it holds only the names of fields
-    return names["make"]
+    return generated_function(signature, [*lines, "made.__class__ = Frozen", "return made"], names)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from typing import Any, TypeVar
 
+from mdb.common.speed import generated_function
 from mdb.model.alarms import Interval, RangeRule
 from mdb.model.calibrators import Polynomial
 from mdb.model.containers import ParameterEntry
@@ -69,18 +70,45 @@ class _FieldsToVisit(dict[type, tuple[str, ...]]):
 _fields_to_visit: Callable[[Any], _FieldsToVisit] = functools.cache(_FieldsToVisit)
 
 
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Step:
+    is_wanted: bool
+    reversed_fields: tuple[str, ...]
+
+
+_TUPLE = _Step(False, ())
+
+
+class _Steps(dict[type, _Step | None]):
+    """For each class, what `nodes` does with one of its objects. `None` is nothing."""
+
+    def __init__(self, kind: Kinds) -> None:
+        self._kind = kind
+
+    def __missing__(self, node_class: type) -> _Step | None:
+        step = _Step(issubclass(node_class, self._kind), _fields_to_visit(self._kind)[node_class][::-1])
+        is_needed = step.is_wanted or step.reversed_fields
+        self[node_class] = _TUPLE if issubclass(node_class, tuple) else step if is_needed else None
+        return self[node_class]
+
+
+_steps_towards: Callable[[Any], _Steps] = functools.cache(_Steps)
+
+
 def nodes(root: object, kind: type[NodeT] | tuple[type[NodeT], ...]) -> Iterator[NodeT]:
     """Every object of this kind in `root`, itself included. One that is shared comes once."""
-    fields, pending, seen = _fields_to_visit(kind), [root], set()
+    steps, pending, seen = _steps_towards(kind), [root], set()
     while pending:
         node = pending.pop()
-        if isinstance(node, tuple):
-            pending += node[::-1]
-        elif ((names := fields[type(node)]) or isinstance(node, kind)) and id(node) not in seen:
+        if (step := steps[type(node)]) is None:
+            continue
+        if step is _TUPLE:
+            pending += node[::-1]  # type: ignore[index]
+        elif id(node) not in seen:
             seen.add(id(node))
-            if isinstance(node, kind):
-                yield node
-            for name in names[::-1]:
+            if step.is_wanted:
+                yield node  # type: ignore[misc]
+            for name in step.reversed_fields:
                 if value := getattr(node, name):
                     pending.append(value)
 
@@ -138,10 +166,9 @@ class _HashTexts(dict[type, Callable[[Any], str]]):
         return f"[{','.join(texts)}]"
 
     def _compile(self, kind: Any) -> Callable[[Any], str]:
-        """Generates straight-line code for one class, as `dataclasses` does. It is three times as fast as a loop."""
         names = {"texts": self, "digests": self._digests, "sha256": hashlib.sha256}
         is_kept = kind not in _SELDOM_SHARED
-        lines = ["def digest(node):", " if known := digests.get(id(node)): return known" * is_kept, " text = ''"]
+        lines = ["if known := digests.get(id(node)): return known" * is_kept, "text = ''"]
         for field in dataclasses.fields(kind):
             # Defaults are left out, so that a field added to the model later changes no hash.
             default = f"default_{field.name}"
@@ -150,12 +177,10 @@ class _HashTexts(dict[type, Callable[[Any], str]]):
             if field.default is None or (field.default is dataclasses.MISSING and field.default_factory is not dict):
                 differs = "value is not None" if field.default is None else "True"
             if field.compare:
-                lines.append(f" value = node.{field.name}")
-                lines.append(f" if {differs}: text += f',{field.name}={{texts[type(value)](value)}}'")
-        lines.append(f" text = sha256(f'{stored_name(kind)}({{text[1:]}})'.encode()).hexdigest()")
-        lines += [" digests[id(node)] = text" * is_kept, " return text"]
-        exec("\n".join(lines), names)  # the code holds only the names of a class and its fields
-        return typing.cast(Callable[[Any], str], names["digest"])
+                lines.append(f"value = node.{field.name}")
+                lines.append(f"if {differs}: text += f',{field.name}={{texts[type(value)](value)}}'")
+        lines.append(f"text = sha256(f'{stored_name(kind)}({{text[1:]}})'.encode()).hexdigest()")
+        return generated_function("node", [*lines, "digests[id(node)] = text" * is_kept, "return text"], names)
 
 
 def content_hash(database: Database) -> str:

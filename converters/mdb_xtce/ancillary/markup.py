@@ -16,6 +16,7 @@ from typing import Any
 from lxml import etree
 
 from mdb.common.limits import MAX_EXPRESSION_DEPTH
+from mdb.common.speed import generated_function
 from mdb.model.stored_names import stored_name
 from mdb_xtce.vocabulary import BANNED_CHARACTERS
 
@@ -95,41 +96,43 @@ def attribute_type(hint: Any) -> type | None:
 
 def to_text(value: object) -> str:
     """Returns the XML for a value. It is put together as text, which takes a fifth of the time of building a tree."""
-    text = _element(value)
+    text = _ELEMENTS[type(value)](value)
     end = 1 + len(_TAGS.get(type(value)) or stored_name(type(value)))
     return f'{text[:end]} xmlns="{NAMESPACE}"{text[end:]}'
 
 
-@functools.cache
-def _written_fields(kind: Any) -> list[tuple[str, Any, bool, bool]]:
-    """For each field: its name, its default, whether it is an attribute, and whether it is a tuple."""
-    return [
-        (name, defaults(kind)[name], attribute_type(hint) is not None, typing.get_origin(hint) is tuple)
-        for name, hint in field_types(kind).items()
-    ]
+def differs_from_default(kind: type, field: str, names: dict[str, Any]) -> str:
+    """Returns code that gets a field of `value` as `part`, and compares it with the default that goes in `names`."""
+    default = names[f"default_{field}"] = defaults(kind)[field]
+    is_other_object = f"(part := value.{field}) is not default_{field}"
+    return is_other_object + (f" and part != default_{field}" if default not in (None, dataclasses.MISSING) else "")
 
 
-def _element(value: Any) -> str:
-    kind: Any = type(value)
-    attributes = content = ""
-    tag = _TAGS.get(kind) or stored_name(kind)
-    if kind is tuple:
-        for part in value:
-            content += _element(part)
-    elif hasattr(value, "__dataclass_fields__"):
-        for name, default, is_attribute, is_tuple in _written_fields(kind):
-            if (part := getattr(value, name)) is default or (default is not dataclasses.MISSING and part == default):
-                continue
-            if is_attribute:
-                attributes += f' {name}="{_simple_text(part)}"'
-                continue
-            content += f"<{name}>"
-            for member in part if is_tuple else (part,):
-                content += _element(member)
-            content += f"</{name}>"
-    elif value is not None:
-        content = _simple_text(value)
-    return f"<{tag}{attributes}>{content}</{tag}>" if content else f"<{tag}{attributes}/>"
+class _Elements(dict[type, Callable[[Any], str]]):
+    """For each class, the function that gives the element for one of its values."""
+
+    def __missing__(self, kind: Any) -> Callable[[Any], str]:
+        tag = _TAGS.get(kind) or stored_name(kind)
+        lines, names = ["attributes = content = ''"], {"elements": self, "simple_text": _simple_text}
+        members = "for member in {}: content += elements[type(member)](member)"
+        if kind is tuple:
+            lines.append(members.format("value"))
+        elif dataclasses.is_dataclass(kind):
+            for name, hint in field_types(kind).items():  # type: ignore[arg-type]
+                lines.append(f"if {differs_from_default(kind, name, names)}:")  # type: ignore[arg-type]
+                if attribute_type(hint) is not None:
+                    lines.append(f""" attributes += f' {name}="{{simple_text(part)}}"'""")
+                else:
+                    parts = "part" if typing.get_origin(hint) is tuple else "(part,)"
+                    lines += [f" content += '<{name}>'", f" {members.format(parts)}", f" content += '</{name}>'"]
+        elif kind is not types.NoneType:
+            lines.append("content = simple_text(value)")
+        lines.append(f"return f'<{tag}{{attributes}}>{{content}}</{tag}>' if content else f'<{tag}{{attributes}}/>'")
+        self[kind] = generated_function("value", lines, names)
+        return self[kind]
+
+
+_ELEMENTS = _Elements()
 
 
 def _simple_text(value: object) -> str:

@@ -3,7 +3,6 @@
 The values of one item are stored in groups, called aspects, each in an `AncillaryData` of its own.
 """
 
-import dataclasses
 import functools
 import hashlib
 import operator
@@ -13,7 +12,7 @@ from enum import Enum
 from typing import Any, TypeVar
 
 from mdb.common.limits import MAX_EXTENSION_CHARACTERS
-from mdb.common.speed import replace
+from mdb.common.speed import generated_function, replace
 from mdb.model.alarms import Alarm, ContextAlarm, Interval, Level
 from mdb.model.calibrators import Calibrator, ContextCalibrator
 from mdb.model.conditions import Condition
@@ -22,7 +21,15 @@ from mdb.model.expressions import Expression
 from mdb.model.items import Alias, Ancillary, Annotation, Item
 from mdb.model.stored_names import stored_name
 from mdb.model.types import Label, Unit
-from mdb_xtce.ancillary.markup import DamagedData, classes_in, conforms, defaults, field_types, from_text, to_text
+from mdb_xtce.ancillary.markup import (
+    DamagedData,
+    classes_in,
+    conforms,
+    differs_from_default,
+    field_types,
+    from_text,
+    to_text,
+)
 from mdb_xtce.ancillary.validation import validate_value
 from mdb_xtce.conversion_report import ConversionReport
 from mdb_xtce.vocabulary import EXTENSION
@@ -125,26 +132,23 @@ class CanonicalTexts(dict[type, Callable[[Any], str]]):
         return f"[{text[1:]}]"
 
     def _for_dataclass(self, kind: Any) -> Callable[[Any], str]:
-        fields = [(name, defaults(kind)[name]) for name in sorted(field_types(kind)) if name not in self._ignored]
-        class_name = stored_name(kind)
-
-        def text_of(value: object) -> str:
-            text = ""
-            for name, default in fields:
-                part = getattr(value, name)
-                if part is not default and (default is dataclasses.MISSING or default is None or part != default):
-                    text += f",{name}={self[type(part)](part)}"
-            return f"{class_name}({text[1:]})"
-
-        return text_of
+        lines, names = ["text = ''"], dict[str, Any](texts=self)
+        for name in sorted(field_types(kind).keys() - set(self._ignored)):
+            lines.append(f"if {differs_from_default(kind, name, names)}:")
+            lines.append(f" text += f',{name}={{texts[type(part)](part)}}'")
+        return generated_function("value", [*lines, f"return f'{stored_name(kind)}({{text[1:]}})'"], names)
 
 
 _HASHED_TEXTS = CanonicalTexts()
 
 
+def as_ancillary(values: OriginalValues) -> Ancillary:
+    return Ancillary(EXTENSION + values.aspect, to_text(values), "application/xml")
+
+
 def attach(item: ItemT, stored: Iterable[OriginalValues]) -> ItemT:
     """Adds these values to the ancillary data of an item."""
-    added = tuple(Ancillary(EXTENSION + part.aspect, to_text(part), "application/xml") for part in stored)
+    added = tuple(map(as_ancillary, stored))
     return replace(item, ancillary=item.ancillary + added) if added else item
 
 

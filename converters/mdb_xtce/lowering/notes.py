@@ -5,9 +5,9 @@ import functools
 from mdb.common.speed import replace
 from mdb.formats import AnnotationRole, annotation_role
 from mdb.model.database import Database
-from mdb.model.items import Alias, Annotation, Item
+from mdb.model.items import Alias, Ancillary, Annotation, Item
 from mdb_xtce.ancillary.notes import PROSE, map_described_items
-from mdb_xtce.ancillary.original_values import ItemT, OriginalValues, attach, original_values
+from mdb_xtce.ancillary.original_values import ItemT, as_ancillary, original_values
 from mdb_xtce.conversion_report import ConversionReport
 from mdb_xtce.standard_forms import clean, foreign, own
 
@@ -18,8 +18,8 @@ def lower_all_notes(database: Database, report: ConversionReport) -> Database:
 
 
 @functools.lru_cache(256)  # many fields have the same notes
-def _stored_notes(notes: tuple[Annotation, ...]) -> OriginalValues:
-    return original_values("notes", {"annotations": notes})
+def _stored_notes(notes: tuple[Annotation, ...]) -> Ancillary:
+    return as_ancillary(original_values("notes", {"annotations": notes}))
 
 
 def lower_notes(item: ItemT, report: ConversionReport, owner: Item | None = None) -> ItemT:
@@ -38,10 +38,9 @@ def lower_notes(item: ItemT, report: ConversionReport, owner: Item | None = None
     )
     changed = [name for name in PROSE if getattr(standard, name) != getattr(item, name)]
     stored = [original_values(name, {name: getattr(item, name)}, getattr(standard, name)) for name in changed]
-    if notes:
-        stored.append(_stored_notes(notes))
     if unseen := sorted({note.key for note, role in zip(notes, roles, strict=True) if role is None}):
         whose = f"{item.name}'s" if owner and item.name else "its"
         message = f"XTCE has no place for {whose} {', '.join(unseen)}, so other tools will not show that"
         report.emit("to-xtce-notes", owner or item, message)
-    return attach(standard, stored) if stored else item
+    added = (*map(as_ancillary, stored), *([_stored_notes(notes)] if notes else ()))
+    return replace(standard, ancillary=item.ancillary + added) if added else item

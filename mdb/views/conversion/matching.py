@@ -56,6 +56,8 @@ class NameIndex:
         """Gives the name that an item of the original has now, if any item has a name like it."""
         if original in self._names:
             return original
+        if not self._names:
+            return None
         wanted = possible_flat_names(original)
         for flat_name in (*wanted, f"n{wanted[-1]}"):  # An identifier cannot start with a digit.
             if found := self._by_short_name.get(flat_name):
@@ -67,7 +69,7 @@ class NameIndex:
 
     def has_parts_of(self, original: str) -> bool:
         """Whether a name starts with that of an item, as the members of a flattened aggregate do."""
-        return not self._prefixes.isdisjoint(possible_flat_names(original))
+        return bool(self._prefixes) and not self._prefixes.isdisjoint(possible_flat_names(original))
 
 
 def _prefixes(name: str) -> Iterator[str]:
