@@ -36,6 +36,7 @@ from mdb.timecodes.scales import Instant, parse_time
 Recall = Callable[[ParameterRef], Any]
 
 _FLOAT32 = struct.Struct("<f")
+_MOST_COMMON = {Operator.ADD, Operator.SUBTRACT, Operator.MULTIPLY, Operator.DIVIDE}
 _TAKE_ARRAYS = (Operator.IN, Operator.ELEMENT, Operator.SUM, Operator.MIN, Operator.MAX)
 
 
@@ -96,6 +97,8 @@ class _Evaluation:
 
     def _operation(self, operation: Operation) -> Any:
         name, operands = operation.operator, operation.operands
+        if name in _MOST_COMMON:
+            return apply_operator(name, [self.value(operand) for operand in operands], self.arithmetic)
         if name in _TAKE_ARRAYS:
             operands = tuple(self._with_arrays_expanded(operands))
         if name is Operator.IF:

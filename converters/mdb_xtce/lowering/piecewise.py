@@ -14,6 +14,7 @@ from mdb_xtce.lowering.arithmetic import EXACT, Leaf, Op, Term
 from mdb_xtce.lowering.logic import NONE, TRUE, domain, every, negation, operation
 from mdb_xtce.lowering.polynomials import TOLERANCE
 
+_CHOICES = {Op.IF, Op.MIN, Op.MAX}
 _MAX_PIECES = 256
 _MIN_SPLINE_PIECES = 3  # two pieces are easier to read as two polynomials
 _LINEAR_IN_FIRST = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE, Op.FLOAT)
@@ -37,6 +38,8 @@ class ValueRun(NamedTuple):
 
 def pieces_of(expression: Expression) -> list[Piece]:
     """Splits an expanded equation at its choices. The last piece has no tests."""
+    if not _may_choose(expression):
+        return [Piece((), expression)]
     match expression:
         case Operation(Op.IF, (test, value, otherwise)):
             pieces = [Piece((test, *piece.tests), piece.value) for piece in pieces_of(value)]
@@ -58,6 +61,13 @@ def pieces_of(expression: Expression) -> list[Piece]:
         case _:
             return [Piece((), expression)]
     return pieces if len(pieces) <= _MAX_PIECES else [Piece((), expression)]
+
+
+def _may_choose(expression: Expression) -> bool:
+    """A quick test that spares most equations the search for pieces."""
+    if not isinstance(expression, Operation):
+        return False
+    return expression.operator in _CHOICES or any(map(_may_choose, expression.operands))
 
 
 def _combined(operator: Op, chosen: Sequence[Piece]) -> Piece:

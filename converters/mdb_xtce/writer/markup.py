@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import threading
 
 from lxml import etree
 
@@ -35,16 +34,6 @@ _RANKS: dict[object, int] = {tag: rank for rank, tag in enumerate(_SEQUENCE.spli
 _ENTRY_RANKS = _RANKS | {"TimeAssociation": _RANKS["LongDescription"]}
 
 
-class _Factory(threading.local):
-    """Makes the elements of a thread in one document. `etree.Element` would make a document for each, which is slow."""
-
-    def __init__(self) -> None:
-        self.make = etree.Element("unused").makeelement
-
-
-_factory = _Factory()
-
-
 def to_text(value: Value) -> str:
     if isinstance(value, str):
         return str(value)
@@ -65,11 +54,11 @@ def tag(name: str, /, *children: Element | None, text: Value | None = None, **at
             texts[key] = value if type(value) is str else to_text(value)
     content = None if text is None else to_text(text)
     try:
-        element = _factory.make(name, texts) if texts else _factory.make(name)
+        element = etree.Element(name, texts) if texts else etree.Element(name)
         if content is not None:
             element.text = content
     except ValueError:
-        element = _factory.make(name, {key: BANNED.sub("\ufffd", value) for key, value in texts.items()})
+        element = etree.Element(name, {key: BANNED.sub("\ufffd", value) for key, value in texts.items()})
         element.text = content and BANNED.sub("\ufffd", content)
         element.set(REPLACED, "")
     for child in children:

@@ -178,4 +178,4 @@ def _can_move(item: Element, refusal: _SchemaError) -> bool:
 
 
 def _path(item: Element, element: Element) -> str:
-    return "" if element is item else etree.ElementTree(item).getelementpath(element)
+    return "" if element is item else item.getroottree().getelementpath(element)
