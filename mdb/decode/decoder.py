@@ -29,6 +29,7 @@ from mdb.decode.tape import Tape
 from mdb.decode.threads import run_in_order
 from mdb.decode.values import Packet, Value
 from mdb.framing.findings import skip_finding
+from mdb.framing.read_ahead import ReadAhead
 from mdb.framing.reading import Framing, read_packets
 from mdb.framing.segments import SegmentJoiner, SegmentOptions, segment_options
 from mdb.model.alarms import Alarm
@@ -79,6 +80,7 @@ class Decoder:
         self._tracing_readers = functools.cache(lambda: Readers(compile_program(facts, root, None, trace=True)))
         self._count = 0
         self._untimed = False
+        self._read_ahead: ReadAhead | None = None  # of the file that was split last
         self._skips: dict[str, Finding] = {}
         self._alarms: dict[str, list[Alarm]] = {}
         self._wanted = self._match([] if identify_only else only)
@@ -195,7 +197,8 @@ class Decoder:
         self, source: str | os.PathLike[str] | BinaryIO, framing: str | Framing, threads: int
     ) -> Iterator[PacketBatch]:
         """Yields a file's packets, in batches of a size that suits this dictionary and selection."""
-        return read_packets(source, framing, batch_bytes=self.batch_bytes(threads))
+        self._read_ahead = ReadAhead() if threads > 1 else None
+        return read_packets(source, framing, batch_bytes=self.batch_bytes(threads), read_ahead=self._read_ahead)
 
     def batch_bytes(self, threads: int = 1) -> int:
         """Returns how many bytes of packets make a good batch for tables.
@@ -231,8 +234,12 @@ class Decoder:
             return
         decoders = [self.fresh() for _ in range(threads + 1)]
         jobs = map(self._job, pieces, itertools.cycle(decoders))
-        for batches in run_in_order(jobs, threads, take_in_threads=from_files):
+        for batches in run_in_order(jobs, threads, take_in_threads=from_files, before_turn=self._read_more):
             yield from batches
+
+    def _read_more(self) -> None:
+        if (read_ahead := self._read_ahead) is not None:
+            read_ahead.read_next()
 
     def _job(self, packets: PacketBatch, decoder: Decoder) -> Callable[[], list[Batch]]:
         decoder._count = self._count

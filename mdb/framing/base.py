@@ -107,6 +107,14 @@ class Splitter(ABC):
         flow = Flow.MORE if filled == len(data) else Flow.END
         return self._advance(data[:filled], flow), flow
 
+    def feed_in_place(self, buffer: Bytes, start: int, flow: Flow) -> PacketBatch:
+        """Like `feed` with the bytes from `start` on. The bytes before them are free, which usually saves a copy."""
+        if len(self._held) > start:
+            return self._advance(np.concatenate((self._held, buffer[start:])), flow)
+        data = buffer[start - len(self._held) :]
+        data[: len(self._held)] = self._held
+        return self._advance(data, flow)
+
     def _advance(self, data: Bytes, flow: Flow) -> PacketBatch:
         batch, used = self._split(data, flow)
         if flow is Flow.END and used < len(data):

@@ -22,6 +22,7 @@ from mdb.framing.frames.fprime import FPrime
 from mdb.framing.frames.radio import Kiss
 from mdb.framing.hex_listing import HexListing
 from mdb.framing.kernels.flow import Flow
+from mdb.framing.read_ahead import FREE_BYTES, ReadAhead
 from mdb.framing.splitters import ANY_VERSION, Ccsds, Fixed, LengthField
 from mdb.model.findings import MdbError
 
@@ -75,7 +76,11 @@ def parse_framing(text: str) -> Framing:
 
 
 def read_packets(
-    source: str | os.PathLike[str] | BinaryIO, framing: str | Framing = "ccsds", *, batch_bytes: int = 1 << 20
+    source: str | os.PathLike[str] | BinaryIO,
+    framing: str | Framing = "ccsds",
+    *,
+    batch_bytes: int = 1 << 20,
+    read_ahead: ReadAhead | None = None,
 ) -> Iterator[PacketBatch]:
     """Yields the packets of a file, which may be gzipped. "-" is standard input. A batch may have no packets."""
     framing = parse_framing(framing) if isinstance(framing, str) else framing
@@ -87,24 +92,21 @@ def read_packets(
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "input"))
     try:
         with open(name, "rb", buffering=0) if is_path else contextlib.nullcontext(source) as file:
-            for batch in _batches(file, name, framing, max(batch_bytes, 1)):
+            for batch in _batches(file, name, framing, max(batch_bytes, 1), read_ahead):
                 if len(batch) or batch.skipped or batch.stage_counts:
                     yield batch
     except OSError as error:
         raise MdbError(f"{name}: cannot be read: {error.strerror or error}") from error
 
 
-def _batches(file: Any, name: str, framing: Framing, size: int) -> Iterator[PacketBatch]:
+def _batches(file: Any, name: str, framing: Framing, size: int, ahead: ReadAhead | None) -> Iterator[PacketBatch]:
     if hasattr(file, "readinto") and file.seekable():
         origin = file.tell()
         start = file.read(_SAMPLE_BYTES)
         file.seek(origin)
         if not start.startswith(_GZIP):
             _refuse_other_kinds(start, name, framing)
-            splitter, flow = framing.splitter(name), Flow.MORE
-            while flow is not Flow.END:
-                batch, flow = splitter.pull(file.readinto, size)
-                yield batch
+            yield from _split_file(file, framing.splitter(name), size, ahead)
             return
     reader = _ChunkReader(file, size)
     start, chunks = _peek(reader.chunks())
@@ -112,6 +114,20 @@ def _batches(file: Any, name: str, framing: Framing, size: int) -> Iterator[Pack
         start, chunks = _peek(reader.unzipped(chunks, name))
     _refuse_other_kinds(start, name, framing)
     yield from reader.split(chunks, framing.splitter(name))
+
+
+def _split_file(file: Any, splitter: Splitter, size: int, ahead: ReadAhead | None) -> Iterator[PacketBatch]:
+    flow = Flow.MORE
+    if ahead is None:
+        while flow is not Flow.END:
+            batch, flow = splitter.pull(file.readinto, size)
+            yield batch
+        return
+    with ahead.reading(file.readinto, size) as take:
+        while flow is not Flow.END:
+            part = take()
+            flow = Flow.MORE if len(part) == FREE_BYTES + size else Flow.END
+            yield splitter.feed_in_place(part, FREE_BYTES, flow)
 
 
 class _ChunkReader:
