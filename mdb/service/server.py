@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -40,9 +39,6 @@ _SERVICES = {
 }
 _SHORT_CALLS = 256  # in progress at once, beside the long-lived ones
 _GRACE_SECONDS = 5.0  # for subscribers to take what is queued
-# While a call computes or a decoder compiles, a UDP link waits this long for the interpreter after each datagram.
-# Python's default of 5 ms would limit the link to 200 packets a second.
-_SWITCH_SECONDS = 0.0001
 _OPTIONS = {
     "grpc.so_reuseport": 0,  # or a second server would silently share the port
     # A client that has disappeared without closing its connection is detected within a minute, and its calls end.
@@ -101,7 +97,6 @@ def running(
         resources.callback(lambda: server.stop(_GRACE_SECONDS).wait())
         resources.callback(core.drain)
         resources.callback(checks.enter_graceful_shutdown)
-        sys.setswitchinterval(_SWITCH_SECONDS)
         server.start()
         core.start()
         facts = {"address": address, "metrics": metrics, "content_hash": core.processor.dictionary.content_hash}

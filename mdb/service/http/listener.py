@@ -19,6 +19,7 @@ from mdb.service.http.application import COMMON_NAME, Application
 from mdb.service.http.connect import ConnectApplication
 from mdb.service.http.origins import OriginPolicy
 from mdb.service.settings import Settings, Tls
+from mdb.service.switching import quick_thread_switching
 
 _GRACE_SECONDS = 5  # for subscribers to take what is queued
 _IDLE_SECONDS = 30
@@ -37,7 +38,11 @@ def serving_http(
 ) -> Iterator[str]:
     """Serves at `settings.http` for the duration of the block, and yields the console's URL."""
     assert settings.http is not None
-    with _listening_socket(settings.http) as listener, ThreadPoolExecutor(most_calls, "http-call") as pool:
+    with (
+        _listening_socket(settings.http) as listener,
+        ThreadPoolExecutor(most_calls, "http-call") as pool,
+        quick_thread_switching(),  # any call may compute for seconds
+    ):
         methods = ConnectApplication(services, handlers, interceptor, pool, most_calls, settings.limits.message_bytes)
         config = uvicorn.Config(
             Application(methods, OriginPolicy(settings.http, settings.http_hosts, settings.http_origins)),

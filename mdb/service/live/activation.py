@@ -11,6 +11,7 @@ from mdb.service.live.processor import Processor
 from mdb.service.subscriptions.deliveries import ReadingDelivery
 from mdb.service.subscriptions.open_calls import OpenCalls
 from mdb.service.subscriptions.subscribers import PacketSubscriber, Subscriber, Subscription, ValueSubscriber
+from mdb.service.switching import quick_thread_switching
 
 
 class Activator:
@@ -79,8 +80,9 @@ class Activator:
         if self._needed is None or self._needed[0] != subscriptions:
             self._needed = subscriptions, _union(self._always_needed, subscriptions)
         if self._extracted.follow(self._needed[1]):
-            templates = _selecting(self._templates, self._extracted.names)
-            self._warm_up(templates, self._processor.prepared)
+            with quick_thread_switching():
+                templates = _selecting(self._templates, self._extracted.names)
+                self._warm_up(templates, self._processor.prepared)
             with self._processor.lock:
                 self._use_decoders(templates)
 

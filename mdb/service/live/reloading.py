@@ -23,6 +23,7 @@ from mdb.service.live.preparation import PreparedDictionary, prepare
 from mdb.service.live.processor import Processor
 from mdb.service.settings import Settings
 from mdb.service.storage import StateStore
+from mdb.service.switching import quick_thread_switching
 from mdb.v1.database_pb2 import FormatOption, Upload
 
 _UPLOAD_KEY = "uploaded dictionary"
@@ -123,7 +124,7 @@ class Reloader:
         self, caller: Caller, upload: Upload | None, allow_errors: bool
     ) -> tuple[str, ActiveDictionary, list[Finding]]:
         """Returns the hash of the previous dictionary, the new dictionary, and its findings."""
-        with self._one_at_a_time, self._logging_refusal(caller):
+        with self._one_at_a_time, self._logging_refusal(caller), quick_thread_switching():
             previous = self._processor.dictionary
             database = self._load() if upload is None else load_upload(upload, previous.database.origin.options)
             findings = self._activate(caller, database, upload, allow_errors)
@@ -131,7 +132,7 @@ class Reloader:
 
     def reload_files(self, caller: Caller) -> list[Finding]:
         """Reads the files again. If they have not changed, an upload stays: the signal may be for a certificate."""
-        with self._one_at_a_time, self._logging_refusal(caller):
+        with self._one_at_a_time, self._logging_refusal(caller), quick_thread_switching():
             if not self._saved_upload.replaces(database := self._load()):
                 return self._activate(caller, database, None, allow_errors=False)
             message = "the uploaded dictionary stays active, because the files have not changed since the upload"
