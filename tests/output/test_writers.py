@@ -114,6 +114,12 @@ def test_csv_is_that_of_pyarrow(tmp_path, seed):
     assert (tmp_path / "ours.csv").read_bytes() == (tmp_path / "theirs.csv").read_bytes()
 
 
+def test_csv_follows_a_column_whose_type_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_GROUP_BYTES", 1)
+    write("csv", tmp_path / "t.csv", {"/T": pa.table({"x": [1]})}, {"/T": pa.table({"x": [2.5]})})
+    assert (tmp_path / "t.csv").read_text() == '"x"\n1\n2.5\n'
+
+
 def test_parquet_holds_extreme_values_for_other_readers_too(tmp_path):
     noise = random.Random(1)
     table = pa.table(

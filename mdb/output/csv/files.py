@@ -34,13 +34,15 @@ class CsvFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._kinds: Integers | None = None
+        self._schema: pa.Schema | None = None
+        self._kinds: Integers = np.empty(0, np.int64)
 
     def append(self, table: pa.Table) -> None:
         rows = max(_CELLS_AT_ONCE // table.num_columns, 400)
+        if self._schema is None or not self._schema.equals(table.schema):  # the kernel relies on the kinds
+            self._schema, self._kinds = table.schema, np.array(list(map(_kind_of, table.schema.types)))
         with open(self.path, "ab") as file:
-            if self._kinds is None:
-                self._kinds = np.array([_kind_of(data_type) for data_type in table.schema.types])
+            if file.tell() == 0:
                 names = inert(pa.array(table.column_names, pa.string())).to_pylist()
                 file.write((",".join('"' + name.replace('"', '""') + '"' for name in names) + "\n").encode())
             for batch in table.to_batches(rows):
